@@ -1,0 +1,1 @@
+"""Zonotope Shadow and Reflection Matching: GNSS positioning with a 3D city model."""

@@ -1,0 +1,1 @@
+"""City models, read into planar faces in a local frame."""

@@ -1,0 +1,1 @@
+"""Sorting signals into three classes by the vote of three classifiers."""

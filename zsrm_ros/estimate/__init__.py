@@ -1,0 +1,1 @@
+"""From classes and regions to a set of positions."""

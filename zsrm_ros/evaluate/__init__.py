@@ -1,0 +1,1 @@
+"""Whole drives scored against truth, and the paper's tables."""

@@ -1,0 +1,1 @@
+"""Where each satellite is shadowed and reflected."""

@@ -1,0 +1,1 @@
+"""Time, frames, orbits, atmosphere, corrected signals, point fix and velocity."""

@@ -1,0 +1,54 @@
+"""Corrected signals: what the classifiers and estimators work on."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from zsrm_ros.arrays import Bools, Floats, Ints, Strings
+from zsrm_ros.gnss.time import GpsTime
+
+
+@dataclass(frozen=True)
+class Signals:
+    """One row per usable satellite. What was not measured is NaN.
+
+    Satellite clock, group delay and atmosphere are removed. The receiver's clock and its
+    inter-system biases remain.
+    """
+
+    time: GpsTime
+    receiver_ecef_m: Floats  # (3,) a rough position: angles and corrections are taken there
+    satellites: Strings
+    position_ecef_m: Floats  # (n, 3) at transmission, in the Earth's frame at reception
+    velocity_ecef_mps: Floats  # (n, 3)
+    elevation_rad: Floats
+    azimuth_rad: Floats  # clockwise from north
+    pseudorange_m: Floats
+    range_rate_mps: Floats  # from Doppler; positive while the range grows
+    carrier_m: Floats  # NaN too while it may be half a cycle out
+    lock_time_s: Floats
+    cn0_dbhz: Floats
+    second_pseudorange_m: Floats  # the other band, which has a receiver bias of its own
+    second_cn0_dbhz: Floats
+    second_codes: Strings
+
+    def __len__(self) -> int:
+        return len(self.satellites)
+
+    @property
+    def systems(self) -> Strings:
+        """Each satellite's system letter."""
+        return self.satellites.astype("U1")
+
+    @property
+    def directions(self) -> Floats:
+        """East-north-up unit vectors towards the satellites, shape (n, 3)."""
+        level = np.cos(self.elevation_rad)
+        east, north = level * np.sin(self.azimuth_rad), level * np.cos(self.azimuth_rad)
+        return np.column_stack([east, north, np.sin(self.elevation_rad)])
+
+    def select(self, rows: Bools | Ints) -> Signals:
+        per_satellite = fields(self)[2:]
+        return replace(self, **{f.name: getattr(self, f.name)[rows] for f in per_satellite})

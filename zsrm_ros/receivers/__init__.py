@@ -1,0 +1,1 @@
+"""OEM7 logs, RINEX files and bags, read into epochs and ephemerides."""

@@ -1,0 +1,1 @@
+"""A made-up city and drive, written as real OEM7 logs."""
