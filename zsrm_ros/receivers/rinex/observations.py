@@ -1,0 +1,163 @@
+"""The body of an observation file."""
+
+import re
+from collections.abc import Callable, Iterator
+
+from zsrm_ros.errors import InputError
+from zsrm_ros.gnss.records import Epoch
+from zsrm_ros.gnss.time import GpsTime
+from zsrm_ros.receivers.rinex.epochs import EpochBuilder
+from zsrm_ros.receivers.rinex.fields import parse_time, satellite_name
+from zsrm_ros.receivers.rinex.header import Header, file_record
+from zsrm_ros.receivers.rinex.layout import FIELD_WIDTH, Layout
+from zsrm_ros.receivers.rinex.lines import Lines
+
+_TIME_SYSTEMS = {"GPS": "G", "GAL": "E", "QZS": "J", "IRN": "I", "BDT": "C", "BDS": "C"}
+_TIME_SYSTEMS |= {"GLO": "R", "UTC": "R"}
+# The time, which an event may omit; the flag; and the count of satellites or lines.
+_EPOCH_3 = re.compile(r"> *((?:\d+ +){5}\d+[.,]\d*)? +([0-6]) *(\d{1,3})(?!\d)")
+_EPOCH_2 = re.compile(r"((?: [ \d]\d){5}[ \d]{2}\d[.,][\d ]{7}| {26})  ([0-6])([ \d]{2}\d)")
+_POWER_FAILURE, _SLIP_RECORDS = 1, 6
+_WHOLE_VALUE = re.compile(r"[.,]\d{3}")
+_VALUES_PER_LINE, _SATELLITES_PER_LINE = 5, 12  # RINEX 2
+
+
+def epoch_pattern(version: float) -> re.Pattern[str]:
+    return _EPOCH_2 if version < 3 else _EPOCH_3
+
+
+class ObservationReader:
+    """Reads from the end of a header to the end of the file, or to the next header."""
+
+    def __init__(self, lines: Lines, header: Header) -> None:
+        self._lines, self._version = lines, header.version
+        self._time_system = _time_system(lines, header)
+        self._layout, self._builder = Layout(header.version), EpochBuilder()
+        self._update_layout(header.records)
+        if not self._layout.types:
+            raise InputError(lines.path, "its header lists no observation types")
+        self._starts_epoch: Callable[[str], object] = (
+            _EPOCH_2.match if header.version < 3 else re.compile(">").match
+        )
+
+    def epochs(self) -> Iterator[Epoch]:
+        lines, pattern = self._lines, epoch_pattern(self._version)
+        while lines.in_body:
+            first, number = lines.current or "", lines.number
+            lines.advance()
+            match = pattern.match(first)
+            if match and _POWER_FAILURE < int(match[2]) < _SLIP_RECORDS:
+                self._read_event(int(match[3]))
+                continue
+            body = lines.take_until(self._starts_epoch)
+            if match is None:
+                if first.strip() or any(line.strip() for line in body):
+                    lines.note_incomplete(number)
+            elif int(match[2]) == _SLIP_RECORDS:
+                continue  # These list slips that are already mended.
+            elif epoch := self._epoch(match, body, number):
+                yield epoch
+
+    def _epoch(self, match: re.Match[str], body: list[str], number: int) -> Epoch | None:
+        try:
+            time: GpsTime = parse_time(match[1] or "", self._time_system)
+            split = self._split_2 if self._version < 3 else self._split_3
+            named = split(match, body)
+            if self._lines.current is None and named and _ends_in_a_value(named[-1][1]):
+                raise ValueError("the last line is cut")
+        except ValueError:
+            self._lines.note_incomplete(number)
+            self._builder.forget_locks()
+            return None
+        if int(match[2]) == _POWER_FAILURE:
+            self._builder.forget_locks()
+        epoch = self._builder.build(time, self._by_satellite(named, number), self._layout.signals)
+        for _ in range(self._builder.damaged):
+            self._lines.note_damage(number)
+        return epoch
+
+    def _by_satellite(self, named: list[tuple[str, str]], number: int) -> dict[str, str]:
+        records: dict[str, str] = {}
+        for name, record in named:
+            satellite = satellite_name(name)
+            if satellite is None:
+                self._lines.note_damage(number)
+            elif satellite[0] in self._layout.signals:
+                # Some phone apps write a line per band, and some the locale's decimal comma.
+                record = record.replace(",", ".")
+                held = records.get(satellite)
+                records[satellite] = record if held is None else _merged(held, record)
+        return records
+
+    def _split_3(self, match: re.Match[str], body: list[str]) -> list[tuple[str, str]]:
+        named = [(line[:3], line[3:]) for line in body if line.strip()]
+        count = int(match[3])
+        if len(named) > count and self._lines.current is None:
+            named = [pair for pair in named if satellite_name(pair[0])]  # a footer
+        if len(named) != count or (named and len(named[-1][0]) < 3):
+            raise ValueError("the count of satellites is wrong")
+        return named
+
+    def _split_2(self, match: re.Match[str], body: list[str]) -> list[tuple[str, str]]:
+        count = int(match[3])
+        more_names = max(count - 1, 0) // _SATELLITES_PER_LINE
+        height = -(-len(self._layout.types.get("G", ())) // _VALUES_PER_LINE)
+        needed = more_names + count * height
+        if len(body) >= 2 * needed and not any(line.strip() for line in body[::2]):
+            body = body[1::2]  # double-spaced
+        if len(body) < needed or any(line.strip() for line in body[needed:]):
+            raise ValueError("the count of lines is wrong")
+        names = "".join(line[32:68].ljust(36) for line in [match.string, *body[:more_names]])
+        width = _VALUES_PER_LINE * FIELD_WIDTH
+        padded = [line[:width].ljust(width) for line in body[more_names:needed]]
+        return [
+            (names[3 * row : 3 * row + 3], "".join(padded[row * height : (row + 1) * height]))
+            for row in range(count)
+        ]
+
+    def _read_event(self, count: int) -> None:
+        """Header lines follow, which may list other observation types."""
+        records: dict[str, list[str]] = {}
+        pattern = epoch_pattern(self._version)
+        while count and (line := self._lines.current) is not None:
+            if pattern.match(line) and "COMMENT" not in line:
+                break
+            file_record(line, records)
+            count -= bool(line.strip())
+            self._lines.advance()
+        if self._lines.current is not None:
+            self._update_layout(records)
+        elif count:
+            self._lines.cut_short = True
+
+    def _update_layout(self, records: dict[str, list[str]]) -> None:
+        try:
+            self._layout.update(records)
+        except ValueError as error:
+            cause = f"the header above line {self._lines.number} is damaged: {error}"
+            raise InputError(self._lines.path, cause) from None
+
+
+def _time_system(lines: Lines, header: Header) -> str:
+    """The letter of the system on whose clock the epochs are dated."""
+    stated = re.search("[A-Z]{3}", "".join(header.records.get("TIME OF FIRST OBS", [])).upper())
+    if stated is None:
+        return header.system
+    if stated[0] not in _TIME_SYSTEMS:
+        raise InputError(lines.path, f"its time system {stated[0]} is not one of RINEX's")
+    return _TIME_SYSTEMS[stated[0]]
+
+
+def _ends_in_a_value(record: str) -> bool:
+    last = record.rstrip()
+    field = last[(len(last) - 1) // FIELD_WIDTH * FIELD_WIDTH :]
+    return bool(field[:14].strip()) and not _WHOLE_VALUE.match(field, 10)
+
+
+def _merged(held: str, record: str) -> str:
+    """Each field from the first of two records that has it."""
+    starts = range(0, max(len(held), len(record)), FIELD_WIDTH)
+    pairs = ((held[at : at + FIELD_WIDTH], record[at : at + FIELD_WIDTH]) for at in starts)
+    return "".join(
+        (first if first[:14].strip(" 0.") else second).ljust(FIELD_WIDTH) for first, second in pairs
+    )
