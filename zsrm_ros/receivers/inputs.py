@@ -1,0 +1,142 @@
+"""Any mix of RINEX files, NovAtel logs and bags, as one stream of records or of raw messages.
+
+Every function checks its inputs when it is called, and then reads them as it is iterated.
+"""
+
+import logging
+import math
+import os
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+from zsrm_ros.errors import InputError
+from zsrm_ros.gnss.records import Ephemeris, Klobuchar, Record
+from zsrm_ros.gnss.time import GpsTime
+from zsrm_ros.receivers.broadcast import Broadcast
+from zsrm_ros.receivers.oem7 import frames
+from zsrm_ros.receivers.oem7.encoder import Oem7Encoder
+from zsrm_ros.receivers.sources import Entry, Source, open_source
+
+Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
+
+MAX_COUNTED_BYTES = 200 << 20  # Counting more would hold up the start.
+_SAME_EPOCH_S = 0.005  # Converters differ in whether they round the receiver's time tags.
+_MAX_LATENESS_S = 2.0  # of RANGE behind the inertial logs, which leave the receiver sooner
+_MAX_STEP_S = 60.0
+_LOG = logging.getLogger(__name__)
+
+
+class RawMessage(NamedTuple):
+    time: GpsTime  # when it would have arrived
+    data: bytes  # one whole binary log
+
+
+def read_records(
+    paths: Paths, antenna: str = "primary", need_epochs: bool = False
+) -> Iterator[Record]:
+    """Navigation files first, and then the others by the time of their first epochs."""
+    sources = _open(paths, antenna, need_epochs)
+    return (record for entry in _joined(sources) for record in entry.records)
+
+
+def read_navigation(paths: Paths) -> list[Ephemeris | Klobuchar]:
+    """The ephemerides and ionosphere terms in files of any kind. Each must have some."""
+    records = []
+    for source in _open(paths, "primary"):
+        everything = (record for entry in source.entries() for record in entry.records)
+        found = [record for record in everything if isinstance(record, Ephemeris | Klobuchar)]
+        if not found:
+            raise InputError(source.path, "has no ephemerides, so it is not a navigation file")
+        records += found
+    return records
+
+
+def count_epochs(paths: Paths, antenna: str = "primary") -> int | None:
+    """About how many epochs `read_records` gives, or None if counting would take long."""
+    sources = [source for source in _open(paths, antenna) if source.first_epoch]
+    if sum(source.size_bytes() for source in sources) > MAX_COUNTED_BYTES:
+        return None
+    counts = [source.count_epochs() for source in sources]
+    return None if None in counts else sum(filter(None, counts))
+
+
+def raw_messages(paths: Paths, nav: Paths = (), antenna: str = "primary") -> Iterator[RawMessage]:
+    """What the driver would publish. The receiver's own logs pass through unchanged.
+
+    RINEX is written as logs, and the records of navigation files go ahead of the epochs that
+    need them.
+    """
+    sources = _open(paths, antenna, need_epochs=True)
+    navigation: list[Record] = [*read_navigation(nav)]
+    for source in sources:
+        if source.first_epoch is None:
+            navigation += [record for entry in source.entries() for record in entry.records]
+    observed = [source for source in sources if source.first_epoch]
+    if not navigation and all(source.kind == "rinex" for source in observed):
+        raise InputError(observed[0].path, "has no ephemerides; add a navigation file with --nav")
+    return _as_messages(observed, Broadcast(navigation), Oem7Encoder(antenna))
+
+
+def _open(paths: Paths, antenna: str, need_epochs: bool = False) -> list[Source]:
+    listed = [paths] if isinstance(paths, str | os.PathLike) else paths
+    sources = [open_source(path, antenna) for path in listed]
+    if need_epochs and not any(source.first_epoch for source in sources):
+        if not sources:
+            raise InputError("input", "none was given")
+        raise InputError(sources[-1].path, sources[-1].why_no_epochs)
+    # Of files that start together the larger goes first, whatever order they were given in.
+    return sorted(sources, key=lambda s: (_start(s), -s.size_bytes() if s.first_epoch else 0))
+
+
+def _start(source: Source) -> GpsTime:
+    return source.first_epoch or GpsTime(0, 0.0)
+
+
+def _joined(sources: list[Source]) -> Iterator[Entry]:
+    """One after the other, less the epochs that an earlier one has covered."""
+    covered_s = -math.inf
+    for source in sources:
+        last_s, overlapping = -math.inf, 0
+        for entry in source.entries():
+            if epoch := entry.epoch:
+                now_s = epoch.time.seconds
+                if now_s <= covered_s + _SAME_EPOCH_S or now_s == last_s:
+                    overlapping += now_s != last_s
+                    # Ephemerides may have waited for this log's time.
+                    entry = Entry(entry.records[:-1])
+                last_s = now_s
+            yield entry
+        covered_s = max(covered_s, last_s)
+        if overlapping:
+            _LOG.warning(
+                "%s: skipped %d epochs in a time that another input covers",
+                source.path,
+                overlapping,
+            )
+
+
+def _as_messages(
+    sources: list[Source], broadcast: Broadcast, encoder: Oem7Encoder
+) -> Iterator[RawMessage]:
+    now = _start(sources[0])
+    for entry in _joined(sources):
+        for record in entry.records:
+            broadcast.supersede(record)
+        to_write = entry.records if entry.log is None else []
+        if epoch := entry.epoch:
+            now = now if 0 < now - epoch.time < _MAX_LATENESS_S and entry.log else epoch.time
+            to_write = [*broadcast.due(epoch), *to_write]
+        elif entry.log is not None:
+            now = _advanced(now, frames.read_header(entry.log))
+        for record in to_write:
+            yield from (RawMessage(now, log) for log in encoder.encode(record))
+        if entry.log is not None:
+            yield RawMessage(now, entry.log)
+    if unwritable := encoder.counts["unwritable"]:
+        _LOG.warning("%d records do not fit any NovAtel log, and were left out", unwritable)
+
+
+def _advanced(now: GpsTime, header: frames.Header | None) -> GpsTime:
+    """A log's own time moves the clock on only if it can be the present."""
+    time = header.time if header and header.time_status != frames.SATELLITE_TIME else None
+    return time if time and 0 < time - now < _MAX_STEP_S else now

@@ -1,0 +1,155 @@
+"""Finding the logs in a file: binary, ASCII or both, amid whatever else the port carried."""
+
+import codecs
+import gzip
+import re
+import zlib
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from zsrm_ros.errors import InputError
+from zsrm_ros.receivers.oem7 import frames
+from zsrm_ros.receivers.oem7.ascii import to_binary
+from zsrm_ros.receivers.oem7.frames import BadLogError
+
+MAX_BYTES_BEFORE_FIRST_LOG = 4 << 20
+MAX_BYTES_BETWEEN_LOGS = 64 << 20
+MAX_UNPACKED_RATIO = 200  # of gzip. Logs pack to no less than a tenth.
+_CHUNK_BYTES = 1 << 18
+_MAX_ASCII_BYTES = 1 << 16
+_GZIP_MAGIC = b"\x1f\x8b\x08"
+_LOG_START = re.compile(rb"\xaa\x44[\x12\x13]|#[A-Z][A-Z0-9_]{2,40},")
+# Printable characters but # and *, so that a search never runs past the next log's start.
+_ASCII_LOG = re.compile(rb'#([ -"$-)+-~]{1,%d})(?:\*([0-9a-fA-F]{8}))?' % _MAX_ASCII_BYTES)
+_WHOLE_HEADER = re.compile(rb"\xaa\x44\x12\x1c|#[A-Z0-9_]{3,40},(?:[\w.]{1,40},){8}\d+;")
+_ABBREVIATED_HEADER = re.compile(rb"<[A-Z0-9_]{3,40} \w{1,40} \d{1,9} [\d.]{1,9} [A-Z]+ \d")
+_UBLOX_SYNC = b"\xb5\x62"
+_LOOK_AHEAD_BYTES = _MAX_ASCII_BYTES + 16
+
+
+def read_logs(path: Path, counts: Counter[str]) -> Iterator[bytes]:
+    """Each log with a right CRC, in binary. What is skipped is added to `counts`.
+
+    Besides the decoder's reasons, `counts` gets "cut short" if the file could not be read to
+    its end.
+    """
+    return split_logs(_as_single_bytes(_chunks(path, counts)), counts)
+
+
+def why_no_logs(path: Path, counts: Counter[str]) -> str:
+    """What to tell the user about a file in which `read_logs` found none."""
+    start = next(_as_single_bytes(_chunks(path, Counter())), b"")
+    if _ABBREVIATED_HEADER.search(start):
+        return (
+            "holds NovAtel logs in abbreviated ASCII, which has no CRC. Log RANGEB or RANGEA, "
+            "or turn the file into binary with NovAtel's converter"
+        )
+    if start.startswith(_UBLOX_SYNC):
+        return "is a u-blox log; turn it into RINEX with RTKLIB's convbin"
+    if _WHOLE_HEADER.search(start):
+        damaged = counts["corrupt"] + counts["truncated"]
+        return f"has no sound NovAtel log: all {damaged} are corrupt or cut short"
+    return "is not RINEX, a NovAtel log or a ROS 2 bag"
+
+
+def split_logs(chunks: Iterable[bytes], counts: Counter[str]) -> Iterator[bytes]:
+    """The logs in a stream, wherever its chunks happen to end."""
+    buffer, allowance = b"", MAX_BYTES_BEFORE_FIRST_LOG
+    for chunk, is_last in _marking_the_end(chunks):
+        buffer += chunk
+        # A log that starts before `settled` is whole in the buffer, if it is whole at all.
+        settled = len(buffer) if is_last else len(buffer) - _LOOK_AHEAD_BYTES
+        position = 0
+        allowance -= len(chunk)
+        while (found := _LOG_START.search(buffer, position)) and found.start() < settled:
+            take = _take_ascii if found[0].startswith(b"#") else _take_binary
+            length, log = take(buffer, found.start(), counts)
+            position = found.start() + max(length, 1)
+            if length:
+                allowance = MAX_BYTES_BETWEEN_LOGS
+            if log:
+                yield log
+        if allowance < 0:
+            counts["cut short"] += 1
+            return
+        buffer = buffer[max(position, settled) :]
+
+
+def _take_binary(buffer: bytes, start: int, counts: Counter[str]) -> tuple[int, bytes | None]:
+    """How many bytes are a sound log (maybe none), and the log."""
+    length = frames.frame_length(buffer, start)
+    if start + (length or frames.HEADER_BYTES) > len(buffer):
+        counts["truncated"] += 1
+    elif length is None or frames.crc32(log := buffer[start : start + length]):
+        counts["corrupt"] += 1
+    else:
+        return length, log
+    return 0, None
+
+
+def _take_ascii(buffer: bytes, start: int, counts: Counter[str]) -> tuple[int, bytes | None]:
+    found = _ASCII_LOG.match(buffer, start)
+    if not found or not found[2]:
+        counts["truncated"] += 1
+        return 0, None
+    if frames.crc32(found[1]) != int(found[2], 16):
+        counts["corrupt"] += 1
+        return 0, None
+    try:
+        log = to_binary(found[1].decode("ascii"))
+        counts["unknown"] += log is None
+    except BadLogError:
+        log = None
+        counts["corrupt"] += 1
+    return len(found[0]), log
+
+
+def _marking_the_end(chunks: Iterable[bytes]) -> Iterator[tuple[bytes, bool]]:
+    yield from ((chunk, False) for chunk in chunks)
+    yield b"", True
+
+
+def _chunks(path: Path, counts: Counter[str]) -> Iterator[bytes]:
+    """The file's bytes, unpacked if it is gzip, as far as they can be read."""
+    try:
+        with path.open("rb") as file:
+            if not file.peek(3).startswith(_GZIP_MAGIC):
+                yield from iter(lambda: file.read(_CHUNK_BYTES), b"")
+                return
+            limit = MAX_UNPACKED_RATIO * path.stat().st_size + MAX_BYTES_BETWEEN_LOGS
+            with gzip.GzipFile(fileobj=file) as unpacked:
+                # Unlike read, read1 gives up all that precedes a fault.
+                while chunk := unpacked.read1(_CHUNK_BYTES):
+                    yield chunk
+                    if unpacked.tell() > limit:
+                        raise InputError(
+                            path, f"unpacks to over {MAX_UNPACKED_RATIO} times its size"
+                        )
+    except (EOFError, zlib.error, gzip.BadGzipFile):
+        counts["cut short"] += 1
+    except OSError as error:
+        raise InputError(path, f"cannot be read: {error.strerror or error}") from error
+
+
+def _as_single_bytes(chunks: Iterator[bytes]) -> Iterator[bytes]:
+    """Narrow text that was saved as UTF-16 or UTF-32, and leave all else alone."""
+    first = next(chunks, b"")
+    encoding = _wide_encoding(first)
+    if encoding is None:
+        yield first
+        yield from chunks
+        return
+    decoder = codecs.getincrementaldecoder(encoding)(errors="replace")
+    yield decoder.decode(first).encode("ascii", "replace")
+    yield from (decoder.decode(chunk).encode("ascii", "replace") for chunk in chunks)
+
+
+def _wide_encoding(start: bytes) -> str | None:
+    """Goes by the text, as a byte-order mark may be missing, or be binary data by chance."""
+    sample = start[:4096]
+    for encoding, width in (("utf-32-le", 4), ("utf-32-be", 4), ("utf-16-le", 2), ("utf-16-be", 2)):
+        text = sample.decode(encoding, "replace")
+        if sum(" " <= character <= "~" for character in text) > 0.9 * len(sample) / width:
+            return encoding
+    return None
