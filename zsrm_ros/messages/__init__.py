@@ -1,0 +1,1 @@
+"""What the node publishes, as plain data that serves both rclpy and bags. No ROS here."""

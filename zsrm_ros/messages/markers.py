@@ -1,0 +1,133 @@
+"""The messages that people look at, in RViz or Foxglove."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING
+
+import mapbox_earcut
+import numpy as np
+import shapely
+from shapely import Polygon
+
+from zsrm_ros.arrays import Bools, Floats
+from zsrm_ros.messages.placement import Placement
+from zsrm_ros.messages.positions import pose
+from zsrm_ros.messages.topics import Content
+from zsrm_ros.solution import PositionSet, Sky, Solution, Status
+
+if TYPE_CHECKING:
+    from zsrm_ros.city.faces import Faces
+
+Colour = tuple[float, float, float]
+
+SPHERE, LINE_STRIP, LINE_LIST, TRIANGLE_LIST = 2, 4, 5, 11  # visualization_msgs/Marker
+DELETEALL = 3
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+BLUE, GREEN, ORANGE = (0.34, 0.71, 0.91), (0.0, 0.62, 0.45), (0.9, 0.62, 0.0)
+RED, YELLOW, PURPLE = (0.84, 0.37, 0.0), (0.94, 0.89, 0.26), (0.8, 0.47, 0.65)
+GREY, WHITE, SAND = (0.6, 0.62, 0.66), (1.0, 1.0, 1.0), (0.7, 0.62, 0.48)
+RAYS = {
+    0: ("rays/nlos_only", RED),
+    1: ("rays/los_only", GREEN),
+    2: ("rays/los_and_nlos", ORANGE),
+    -1: ("rays/undecided", GREY),
+}
+RAY_LENGTH_M = 100.0
+LAYER_M = 0.05  # between flat markers, which flicker if they share a plane
+
+
+def marker_array(markers: Iterable[Content], header: Content) -> Content:
+    """These markers in place of all earlier ones. Empty ones, an error in RViz, are left out."""
+    clear = {"header": header, "ns": "clear", "action": DELETEALL}
+    drawn = [marker for marker in markers if "points" not in marker or len(marker["points"]) > 1]
+    return {"markers": [clear, *({**marker, "header": header} for marker in drawn)]}
+
+
+def epoch_markers(solution: Solution, placement: Placement) -> Iterator[Content]:
+    """Every mode, the centroid, and the rays by class."""
+    if solution.position_set is not None:
+        yield from _modes(solution.position_set, placement)
+    if solution.sky is not None:
+        yield from _rays(solution.sky, placement)
+    colour = WHITE if solution.status is Status.MATCHED else YELLOW
+    yield _marker("centroid", SPHERE, colour, size_m=1.2) | {"pose": pose(placement.antenna_m)}
+
+
+def trail_marker(points_m: Floats) -> Content:
+    return _marker("trail", LINE_STRIP, YELLOW, size_m=0.4) | {"points": points_m}
+
+
+def region_markers(solution: Solution, placement: Placement) -> Iterator[Content]:
+    """Each satellite's shadow and reflection, in namespaces of their own."""
+    for layer, (satellite, regions) in enumerate(sorted(solution.regions.items()), start=1):
+        for kind, shape, colour in (
+            ("shadow", regions.shadow, RED),
+            ("reflection", regions.reflection, ORANGE),
+        ):
+            points_m = placement.on_plane(_triangles(shape), -layer * LAYER_M)
+            yield _marker(f"{satellite}/{kind}", TRIANGLE_LIST, colour, 0.2) | {"points": points_m}
+
+
+def building_markers(
+    faces: Faces, shown: Bools, uncertain: Bools, map_zero_m: float, placement: Placement
+) -> Iterator[Content]:
+    """The faces that are `shown`; those of guessed height have a colour of their own."""
+    for name, chosen, colour in (
+        ("buildings", shown & ~uncertain, GREY),
+        ("buildings/guessed_height", shown & uncertain, SAND),
+    ):
+        points_m = placement.points(_fans(faces, chosen) + np.array([0.0, 0.0, map_zero_m]))
+        yield _marker(name, TRIANGLE_LIST, colour, 0.6) | {"points": points_m}
+
+
+def _modes(found: PositionSet, placement: Placement) -> Iterator[Content]:
+    for number, mode in enumerate(found.modes):
+        colour = BLUE if number == found.selected else PURPLE
+        opacity = 0.35 + 0.5 * found.probabilities[number]
+        points_m = placement.on_plane(_triangles(mode))
+        yield _marker("modes", TRIANGLE_LIST, colour, opacity) | {"id": number, "points": points_m}
+
+
+def _rays(sky: Sky, placement: Placement) -> Iterator[Content]:
+    level = np.cos(sky.elevation_rad)
+    east, north = level * np.sin(sky.azimuth_rad), level * np.cos(sky.azimuth_rad)
+    directions = np.column_stack([east, north, np.sin(sky.elevation_rad)]) @ placement.rotation.T
+    for signal_class, (name, colour) in RAYS.items():
+        ends_m = placement.antenna_m + RAY_LENGTH_M * directions[sky.classes == signal_class]
+        points_m = np.tile(placement.antenna_m, (2 * len(ends_m), 1))
+        points_m[1::2] = ends_m
+        yield _marker(name, LINE_LIST, colour, 0.8, size_m=0.2) | {"points": points_m}
+
+
+def _marker(
+    name: str, kind: int, colour: Colour, opacity: float = 1.0, size_m: float = 1.0
+) -> Content:
+    return {
+        "ns": name,
+        "type": kind,
+        "pose": {"orientation": {"w": 1.0}},
+        # RViz warns of a line whose scale is more than a width.
+        "scale": dict.fromkeys("x" if kind in (LINE_STRIP, LINE_LIST) else "xyz", size_m),
+        "color": dict(zip("rgba", (*colour, float(opacity)), strict=True)),
+    }
+
+
+def _triangles(shape: shapely.Geometry) -> Floats:
+    """Corners, shape (3 n, 2), of triangles that cover the shape and spare its holes."""
+    corners_m = [np.empty((0, 2))]
+    for part in shapely.get_parts(shape):
+        if isinstance(part, Polygon) and not part.is_empty:
+            ends = np.cumsum(shapely.get_num_coordinates(shapely.get_rings(part)), dtype=np.uint32)
+            points_m = shapely.get_coordinates(part)
+            corners_m.append(points_m[mapbox_earcut.triangulate_float64(points_m, ends)])
+    return np.concatenate(corners_m)
+
+
+def _fans(faces: Faces, chosen: Bools) -> Floats:
+    """Corners, shape (3 n, 3), of the triangles that fan out from each face's first vertex."""
+    counts = np.diff(faces.starts)[chosen] - 2
+    first = np.repeat(faces.starts[:-1][chosen], counts)
+    step = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+    return faces.vertices_m[np.column_stack([first, first + step + 1, first + step + 2]).ravel()]

@@ -1,0 +1,83 @@
+"""The messages that programs consume: fix, odometry, origin and outline."""
+
+import numpy as np
+import shapely
+
+from zsrm_ros.arrays import Floats
+from zsrm_ros.gnss.frames import LocalFrame
+from zsrm_ros.messages.placement import Placement
+from zsrm_ros.messages.topics import Content
+from zsrm_ros.solution import Solution
+
+# sensor_msgs/NavSatStatus and NavSatFix. QZSS has no bit of its own, and complements GPS.
+STATUS_NO_FIX, STATUS_FIX = -1, 0
+SERVICE_BITS = {"G": 1, "J": 1, "R": 2, "C": 4, "E": 8}
+COVARIANCE_UNKNOWN, COVARIANCE_APPROXIMATED = 0, 1
+
+UNKNOWN_VARIANCE = 1e6  # what filters read as "not measured"
+VELOCITY_VARIANCE_M2PS2 = 0.25  # nominal: Doppler among reflections is good to about 0.5 m/s
+
+
+def fix(solution: Solution, header: Content) -> Content:
+    satellites = [] if solution.sky is None else solution.sky.satellites.tolist()
+    service = sum({SERVICE_BITS.get(satellite[0], 0) for satellite in satellites})
+    status = STATUS_FIX if solution.status.has_fix else STATUS_NO_FIX
+    content = {
+        "header": header,
+        "status": {"status": status, "service": service or SERVICE_BITS["G"]},
+        "latitude": float(solution.latitude_deg),
+        "longitude": float(solution.longitude_deg),
+        "altitude": float(solution.height_m),
+        "position_covariance_type": COVARIANCE_UNKNOWN,
+    }
+    if solution.status.has_fix:
+        content["position_covariance"] = solution.covariance_m2.flatten()
+        content["position_covariance_type"] = COVARIANCE_APPROXIMATED
+    return content
+
+
+def origin(frame: LocalFrame, header: Content) -> Content:
+    return {
+        "header": header,
+        "status": {"status": STATUS_FIX, "service": SERVICE_BITS["G"]},
+        "latitude": frame.latitude_deg,
+        "longitude": frame.longitude_deg,
+        "altitude": frame.height_m,
+    }
+
+
+def odometry(
+    solution: Solution, placement: Placement, header: Content, antenna_frame: str
+) -> Content:
+    """One antenna measures no attitude, so the child frame keeps the axes of its parent."""
+    rotation = placement.rotation
+    pose_covariance, twist_covariance = np.eye(6) * UNKNOWN_VARIANCE, np.eye(6) * UNKNOWN_VARIANCE
+    pose_covariance[:3, :3] = rotation @ solution.covariance_m2 @ rotation.T
+    velocity_mps = np.zeros(3)
+    if solution.velocity_mps is not None:
+        velocity_mps = rotation @ solution.velocity_mps
+        twist_covariance[:3, :3] = np.eye(3) * VELOCITY_VARIANCE_M2PS2
+    return {
+        "header": header,
+        "child_frame_id": antenna_frame,
+        "pose": {"pose": pose(placement.antenna_m), "covariance": pose_covariance.ravel()},
+        "twist": {"twist": {"linear": xyz(velocity_mps)}, "covariance": twist_covariance.ravel()},
+    }
+
+
+def outline(solution: Solution, placement: Placement | None, header: Content) -> Content:
+    """The selected mode's outer ring, counter-clockwise and open. Empty where there is none."""
+    found = solution.position_set
+    if placement is None or found is None or not found.modes:
+        return {"header": header}
+    ring = found.modes[found.selected].exterior
+    corners_m = shapely.get_coordinates(ring if ring.is_ccw else ring.reverse())[:-1]
+    return {"header": header, "polygon": {"points": placement.on_plane(corners_m)}}
+
+
+def pose(position_m: Floats) -> Content:
+    return {"position": xyz(position_m), "orientation": {"w": 1.0}}
+
+
+def xyz(vector: Floats) -> Content:
+    return dict(zip("xyz", vector.tolist(), strict=True))

@@ -1,0 +1,91 @@
+"""Run the node zsrm. Give its parameters after --ros-args."""
+
+# Geometry workers import this module as they start, so it imports nothing heavy at its top.
+
+from __future__ import annotations
+
+import argparse
+import logging
+import os
+import signal
+import sys
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from zsrm_ros.errors import InputError
+
+if TYPE_CHECKING:
+    from zsrm_ros.ros.node import ZsrmNode
+
+BAD_INPUT = 2
+SPIN_S = 0.05
+STOP_S = 0.8  # for the solver to finish its epoch and close the pool
+# While the solver computes, each raw message waits several turns for Python's lock. At the
+# default of 5 ms a turn, SPAN's 300 messages a second would pile up.
+SWITCH_INTERVAL_S = 0.0002
+
+
+def main(argv: list[str] | None = None) -> int:
+    _on_signal(lambda: os._exit(0))  # There is nothing to tidy up yet.
+    # The matrices are small, and idle BLAS threads would spin on the vehicle's other cores.
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+    try:
+        return _run(sys.argv if argv is None else argv)
+    except InputError as error:
+        print(f"zsrm_node: {error}", file=sys.stderr)
+        return BAD_INPUT
+
+
+def _run(argv: list[str]) -> int:
+    from zsrm_ros.ros.context import require_ros, start_ros
+
+    require_ros()
+    import rclpy
+    from rclpy.parameter import Parameter
+    from rclpy.utilities import remove_ros_args
+
+    from zsrm_ros.ros.log import ForwardToRos
+    from zsrm_ros.ros.node import ZsrmNode
+
+    start_ros(argv)
+    try:
+        flags = _parser().parse_args(remove_ros_args(argv)[1:])
+        node = ZsrmNode([Parameter("map", value=flags.map)] if flags.map else [])
+        logging.getLogger("zsrm_ros").addHandler(ForwardToRos(node.get_logger()))
+        _spin(node)
+        node.destroy_node()
+    finally:
+        rclpy.try_shutdown()
+    return 0
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="zsrm_node", description=__doc__)
+    parser.add_argument("--map", help="City model, in place of the parameter map unless empty.")
+    return parser
+
+
+def _spin(node: ZsrmNode) -> None:
+    from rclpy.executors import SingleThreadedExecutor
+
+    signalled = []
+    _on_signal(lambda: signalled.append(True))
+    sys.setswitchinterval(SWITCH_INTERVAL_S)
+    executor = SingleThreadedExecutor()
+    executor.add_node(node)
+    node.solver.start()
+    while not signalled:
+        executor.spin_once(timeout_sec=SPIN_S)
+        node.tend()
+    if not node.solver.stop(STOP_S):
+        os._exit(0)  # It is loading, or waits for a hung worker. Workers end with their parent.
+
+
+def _on_signal(action: Callable[[], None]) -> None:
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: action())
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,127 @@
+"""The node zsrm: raw NovAtel logs in, fixes and sets out."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+from rclpy.node import Node
+from rclpy.parameter import Parameter
+
+from zsrm_ros.gnss.records import Epoch
+from zsrm_ros.messages import topics
+from zsrm_ros.messages.diagnostics import Finding, Level, diagnostic_array
+from zsrm_ros.messages.outputs import ANTENNA_FRAME, Outputs
+from zsrm_ros.messages.stamps import gnss_stamp_ns
+from zsrm_ros.messages.topics import NANOSECONDS, Content, Topic
+from zsrm_ros.receivers.ephemeris_cache import EphemerisCache
+from zsrm_ros.receivers.oem7.decoder import Oem7Decoder
+from zsrm_ros.ros.conversion import message_class, to_message
+from zsrm_ros.ros.health import Health
+from zsrm_ros.ros.inbox import Arrival, Inbox
+from zsrm_ros.ros.log import FindingLog
+from zsrm_ros.ros.parameters import PUBLISH_REGIONS, declare_parameters
+from zsrm_ros.ros.qos import RAW_QOS, RAW_TYPE, output_qos
+from zsrm_ros.ros.solver import Solver
+from zsrm_ros.solution import Solution
+
+if TYPE_CHECKING:
+    from zsrm_ros.localizer import Localizer
+
+REPORT_PERIOD_S = 1.0
+STARTING = Finding("input", Level.WARN, "starting", "Starting: loading the map and the kernels.")
+
+
+class ZsrmNode(Node):
+    """The executor's thread decodes and reports. The solver's thread localizes and publishes.
+
+    Start `solver`, and call `tend` between spins. That keeps to the wall clock, so diagnostics
+    go on while simulated time stands still.
+    """
+
+    def __init__(self, overrides: Iterable[Parameter] = ()) -> None:
+        super().__init__(topics.NODE_NAME, parameter_overrides=list(overrides))
+        self._chosen = chosen = declare_parameters(self)
+        self._raw_type = message_class(RAW_TYPE)
+        self._decoder = Oem7Decoder(chosen.settings.antenna)
+        self._inbox = Inbox(chosen.max_backlog)
+        self._cache = EphemerisCache() if chosen.ephemeris_cache else None
+        self._outputs = Outputs(chosen.settings.antenna_height_m, chosen.origin, chosen.enu_frame)
+        self._outlets = {
+            topic: self.create_publisher(message_class(topic.type), topic.name, output_qos(topic))
+            for topic in topics.TOPICS
+        }
+        self._health: Health | None = None  # until the node listens
+        self._finding_log = FindingLog(self.get_logger())
+        self._next_report_s = 0.0
+        self._send(self._outputs.origin_messages(self._now_ns()))
+        self.solver = Solver(chosen.settings, self._inbox, self._cache, self._on_solution)
+
+    def tend(self) -> None:
+        """Subscribe once the solver is ready, and report. Raises what has ended the solver."""
+        if self.solver.failure is not None:
+            raise self.solver.failure
+        now_s = time.monotonic()
+        if self._health is None and self.solver.ready.is_set():
+            self._listen(now_s)
+        if now_s >= self._next_report_s:
+            self._next_report_s = now_s + REPORT_PERIOD_S
+            self._report(now_s)
+
+    def _listen(self, now_s: float) -> None:
+        """Not sooner: a player takes the subscription as the sign to begin."""
+        self.create_subscription(self._raw_type, topics.RAW_TOPIC, self._on_raw, RAW_QOS)
+        settings, topic = self._chosen.settings, self.resolve_topic_name(topics.RAW_TOPIC)
+        self._health = Health(topic, settings.antenna, now_s)
+        self._next_report_s = now_s
+        self.get_logger().info(f"Ready: method {settings.method}, listening on {topic}")
+
+    def _on_raw(self, message: Any) -> None:
+        records = self._decoder.decode(bytes(message.message_data))
+        stamp = message.header.stamp
+        for record in records:
+            stamp_ns = stamp.sec * NANOSECONDS + stamp.nanosec or self._now_ns()
+            self._inbox.put(record, stamp_ns, message.header.frame_id)
+        if self._health:
+            epochs = sum(isinstance(record, Epoch) for record in records)
+            self._health.heard(epochs, time.monotonic())
+
+    def _on_solution(self, arrival: Arrival, solution: Solution, localizer: Localizer) -> None:
+        stamp_ns = gnss_stamp_ns(solution.time) if self._chosen.stamp == "gnss" else None
+        frame = self._chosen.antenna_frame or arrival.frame_id or ANTENNA_FRAME
+        wanted = {topic for topic, out in self._outlets.items() if out.get_subscription_count()}
+        if not self.get_parameter(PUBLISH_REGIONS).value:
+            wanted.discard(topics.REGIONS)
+        messages = self._outputs.messages(
+            solution, localizer.scene, stamp_ns or arrival.stamp_ns, frame, wanted
+        )
+        self._send([next(messages)])  # the fix
+        if self._health:
+            now_s = time.monotonic()
+            self._health.solved(solution, now_s - arrival.arrived_s, now_s)
+        self._send(messages)
+
+    def _report(self, now_s: float) -> None:
+        findings = [STARTING]
+        if self._health:
+            findings = self._health.report(now_s, self._decoder.counts, self._inbox.skipped)
+            if self._cache:
+                findings.append(_cache_finding(self._cache))
+            self._finding_log.show(findings, now_s)
+        content = diagnostic_array(findings, self.get_name(), self._now_ns())
+        self._send([(topics.DIAGNOSTICS, content)])
+
+    def _send(self, messages: Iterable[tuple[Topic, Content]]) -> None:
+        for topic, content in messages:
+            self._outlets[topic].publish(to_message(topic.type, content))
+
+    def _now_ns(self) -> int:
+        return int(self.get_clock().now().nanoseconds)
+
+
+def _cache_finding(cache: EphemerisCache) -> Finding:
+    values: dict[str, object] = {"folder": cache.folder, "ephemerides used": cache.used_count}
+    if problem := cache.problem:
+        return Finding("cache", Level.WARN, problem, problem, values)
+    return Finding("cache", Level.OK, "ok", "Ephemerides are kept for the next start.", values)

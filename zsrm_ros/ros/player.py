@@ -1,0 +1,107 @@
+"""Publishing raw logs as the vendor's driver would."""
+
+import array
+import time
+from collections.abc import Iterable, Iterator
+
+from rclpy.duration import Duration
+from rclpy.exceptions import InvalidTopicNameException
+from rclpy.node import Node
+
+from zsrm_ros.errors import InputError
+from zsrm_ros.gnss.time import GpsTime
+from zsrm_ros.messages.outputs import ANTENNA_FRAME
+from zsrm_ros.messages.stamps import gnss_stamp_ns
+from zsrm_ros.messages.topics import NODE_NAME, RAW_TOPIC, header
+from zsrm_ros.receivers.inputs import RawMessage
+from zsrm_ros.ros.conversion import message_class, to_message
+from zsrm_ros.ros.qos import RAW_QOS, RAW_TYPE
+
+POLL_S = 0.02
+CLOCK_TYPE = "rosgraph_msgs/msg/Clock"
+CLOCK_PERIOD_S = 0.02
+MAX_GAP_S = 10.0  # of the drive's time: a longer pause, such as between two files, is cut to this
+MIN_SPACING_S = 0.0005  # so that a burst of ephemerides cannot overrun a subscriber's queue
+MAX_LAG_S = 0.5  # after a stall of its own, the player does not catch up in a burst
+MAX_LOADING_S = 900.0
+
+
+class Player:
+    """With `clock`, it publishes GNSS time as /clock, and stamps messages with that."""
+
+    def __init__(self, node: Node, topic: str = RAW_TOPIC, clock: bool = False) -> None:
+        self._node = node
+        try:
+            self._raw = node.create_publisher(message_class(RAW_TYPE), topic, RAW_QOS)
+        except InvalidTopicNameException:
+            raise InputError(topic, "is not a valid topic name") from None
+        clock_type = message_class(CLOCK_TYPE)
+        self._clock = node.create_publisher(clock_type, "/clock", 10) if clock else None
+        self._clock_ns = 0
+
+    @property
+    def listeners(self) -> int:
+        return int(self._raw.get_subscription_count())
+
+    def wait_for_listener(self, timeout_s: float) -> bool:
+        """Wait for a subscriber, and beyond the timeout for a node that is loading its map."""
+        start_s = time.monotonic()
+        while timeout_s > 0:
+            loading = self._node_is_loading()
+            waited_s = time.monotonic() - start_s
+            if waited_s > (MAX_LOADING_S if loading else 0.0 if self.listeners else timeout_s):
+                break
+            time.sleep(POLL_S)
+        return self.listeners > 0
+
+    def publish(self, data: bytes, stamp_ns: int | None = None) -> None:
+        """Without a stamp, it gets the time of sending, as the driver's messages do."""
+        stamp_ns = time.time_ns() if stamp_ns is None else stamp_ns
+        message = to_message(RAW_TYPE, {"header": header(stamp_ns, ANTENNA_FRAME)})
+        message.message_data = array.array("B", data)
+        self._raw.publish(message)
+
+    def play(self, messages: Iterable[RawMessage], rate: float) -> Iterator[RawMessage]:
+        """Publish at `rate` times the drive's own pace. Yields each message once it is sent."""
+        now: GpsTime | None = None
+        due_s = time.monotonic()
+        for message in messages:
+            step_s = 0.0 if now is None else message.time - now
+            # Logs of one epoch may be a little out of order. Time steps back only for a new drive.
+            if now is None or not -MAX_GAP_S < step_s <= 0:
+                due_s += min(max(step_s, 0.0), MAX_GAP_S) / rate
+                due_s = max(due_s, time.monotonic() - MAX_LAG_S)
+                now = message.time
+                self._wait(due_s, gnss_stamp_ns(now) or 0, rate)
+            self.publish(message.data, (gnss_stamp_ns(now) or 0) if self._clock else None)
+            time.sleep(MIN_SPACING_S)
+            yield message
+
+    def flush(self, timeout_s: float) -> None:
+        """Wait until every subscriber has had everything, which leaving too soon would lose."""
+        self._raw.wait_for_all_acked(Duration(seconds=timeout_s))
+
+    def _wait(self, due_s: float, due_ns: int, rate: float) -> None:
+        """Sleep until `due_s`, while /clock runs up to `due_ns`."""
+        while (left_s := due_s - time.monotonic()) > 0:
+            if self._clock and self._clock_ns < (clock_ns := due_ns - int(left_s * rate * 1e9)):
+                self._tick(clock_ns)
+            time.sleep(min(left_s, CLOCK_PERIOD_S))
+        self._tick(due_ns)
+
+    def _tick(self, clock_ns: int) -> None:
+        self._clock_ns = clock_ns
+        if self._clock:
+            self._clock.publish(to_message(CLOCK_TYPE, {"clock": header(clock_ns, "")["stamp"]}))
+
+    def _node_is_loading(self) -> bool:
+        """A node zsrm appears at once, but subscribes to raw logs only when it is ready."""
+        for name, namespace in self._node.get_node_names_and_namespaces():
+            if name == NODE_NAME:
+                try:
+                    heard = self._node.get_subscriber_names_and_types_by_node(name, namespace)
+                except RuntimeError:  # It has just gone.
+                    continue
+                if not any(RAW_TYPE in types for _, types in heard):
+                    return True
+        return False
