@@ -1,0 +1,148 @@
+"""Working out from a truth file's first lines how its rows are laid out."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from zsrm_ros.gnss.frames import LocalFrame
+from zsrm_ros.receivers.truth_files.cells import DELIMITERS, degrees, is_date, split
+from zsrm_ros.receivers.truth_files.names import (
+    PLAIN_NAMES,
+    URBANNAV_NAMES,
+    Columns,
+    has_position,
+    named_columns,
+)
+from zsrm_ros.receivers.truth_files.rows import RowReader
+
+_FIGURE = re.compile(r"[-+]?[.,]?\d[-+\d.,:/eE]*")
+_SPACED_FIGURE = re.compile(r"[-+]?\d{1,3}(?:[ '\xa0\u202f]\d\d?\d?)+(?:[.,]\d*)?")
+_RTKLIB_SCALES = ("GPST", "UTC", "JST")
+_UNIX_TIME_DIGITS = 9
+_DMS_EXTRA_CELLS = 4
+
+
+@dataclass(frozen=True)
+class Shape:
+    delimiter: str
+    first_row: int  # index of the line at which data may start
+    skipped_cells: int  # empty columns on the left of a table that has no names
+    reader: RowReader
+    is_rtklib: bool = False
+
+    def cells(self, line: str) -> list[str]:
+        return _cells(line, self.delimiter, self.is_rtklib)[self.skipped_cells :]
+
+
+def find_shape(head: list[str]) -> Shape | None:
+    """None if these lines are no table. Raises ValueError for a table that cannot be used."""
+    for index, line in enumerate(head):
+        for delimiter in DELIMITERS:
+            if shape := _under_names(head, index, delimiter):
+                return shape
+        for delimiter in DELIMITERS:
+            if _is_figures(split(line, delimiter)):
+                return _without_names(head, index, delimiter)
+    return None
+
+
+def is_data(cells: list[str]) -> bool:
+    """Titles, units and repeated names are not."""
+    return sum(bool(_FIGURE.match(cell)) for cell in cells[:40]) >= 2
+
+
+def _cells(line: str, delimiter: str, is_rtklib: bool) -> list[str]:
+    if is_rtklib:  # It keeps spaces inside a date whatever the separator.
+        return line.replace(delimiter, " ").split()
+    return split(line, delimiter)
+
+
+def _is_figures(cells: list[str]) -> bool:
+    filled = [cell for cell in cells if cell][: len(PLAIN_NAMES)]
+    figures = (_FIGURE.fullmatch(cell) or _SPACED_FIGURE.fullmatch(cell) for cell in filled)
+    return len(filled) == len(PLAIN_NAMES) and all(figures)
+
+
+def _under_names(head: list[str], index: int, delimiter: str) -> Shape | None:
+    line = head[index].lstrip("%# ") if head[index].lstrip()[:1] in ("%", "#") else head[index]
+    is_rtklib = head[index].startswith("%") and line.startswith(_RTKLIB_SCALES)
+    # In a header split at spaces, a unit in brackets belongs to the name before it.
+    names = split(re.sub(r"(?<! ) +(?=[(\[])", "", line) if delimiter == " " else line, delimiter)
+    columns = named_columns(names)
+    if not has_position(columns) or len(names) < 3:
+        return None
+    rows = (_cells(line, delimiter, is_rtklib) for line in head[index + 1 :])
+    samples = [cells for cells in rows if is_data(cells)]
+    if not samples:  # These words may be a title.
+        return None
+    first, widths = samples[0], [1] * len(names)
+    for scale in ("gps", "utc", "jst", "time"):
+        at = columns.get(scale, (len(first), 1.0))[0]
+        in_two = at + 1 < len(first) and is_date(first[at]) and ":" not in first[at]
+        if (is_rtklib and at == 0) or (in_two and delimiter == " "):
+            widths[at] = 2
+    in_dms = "d'" in line if is_rtklib else _filled(first) == _filled(names) + _DMS_EXTRA_CELLS
+    if in_dms and _is_dms(first, columns, widths):
+        widths[columns["latitude"][0]] = widths[columns["longitude"][0]] = 3
+    base = _rtklib_base(head[:index]) if is_rtklib and "east" in columns else None
+    reader = RowReader(columns, tuple(widths), _has_decimal_commas(samples, columns, widths), base)
+    return Shape(delimiter, index + 1, 0, reader, is_rtklib)
+
+
+def _without_names(head: list[str], index: int, delimiter: str) -> Shape:
+    cells = split(head[index], delimiter)
+    skipped = next(at for at, cell in enumerate(cells) if cell)
+    cells = cells[skipped : _filled(cells)]
+    if is_date(cells[0]):
+        cause = "its dates may be UTC or GPS time, since no header says which"
+        raise ValueError(f"{cause}; add a line of names, with utc or gpst for the first")
+    names, widths = PLAIN_NAMES, [1] * len(PLAIN_NAMES)
+    if len(re.sub(r"\D", "", re.sub(r"[.,]\d*$", "", cells[0]))) >= _UNIX_TIME_DIGITS:
+        whole = len(cells) in (len(URBANNAV_NAMES), len(URBANNAV_NAMES) + _DMS_EXTRA_CELLS)
+        names = URBANNAV_NAMES if whole else URBANNAV_NAMES[:6]
+        widths = [1] * len(names)
+    columns = named_columns(names)
+    if _is_dms(cells, columns, widths):
+        widths[columns["latitude"][0]] = widths[columns["longitude"][0]] = 3
+    elif delimiter == "," and not any("." in cell or "," in cell for cell in cells):
+        raise ValueError("it seems to use commas both as decimal marks and between columns")
+    samples = [split(line, delimiter)[skipped:] for line in head[index:]]
+    reader = RowReader(columns, tuple(widths), _has_decimal_commas(samples, columns, widths))
+    return Shape(delimiter, index, skipped, reader)
+
+
+def _filled(cells: list[str]) -> int:
+    """The count of cells, less the empty ones at the end."""
+    return max((at + 1 for at, cell in enumerate(cells) if cell), default=0)
+
+
+def _is_dms(cells: list[str], columns: Columns, widths: list[int]) -> bool:
+    """Whether latitude and longitude take three cells each."""
+    if "latitude" not in columns or "longitude" not in columns:
+        return False
+    start = sum(widths[: min(columns["latitude"][0], columns["longitude"][0])])
+    return bool(re.fullmatch(r"(?:[-+]?\d+ \d\d? \d\d?[.,]\d+ ?){2}", " ".join(cells[start:][:6])))
+
+
+def _has_decimal_commas(samples: list[list[str]], columns: Columns, widths: list[int]) -> bool:
+    """A coordinate always has decimals, so its last mark is the decimal one."""
+    probe = RowReader(columns, tuple(widths), False)
+    quantity = next(name for name in ("latitude", "x", "east") if name in columns)
+    marks = [re.sub(r"[^.,]", "", probe.named(cells)[quantity])[-1:] for cells in samples]
+    return marks.count(",") > marks.count(".")
+
+
+def _rtklib_base(header: list[str]) -> LocalFrame | None:
+    """The origin of the baselines: "% ref pos : latitude longitude height"."""
+    stated = next((line.partition(":")[2] for line in header if "ref pos" in line), "")
+    words = re.split(r"[\s;]+" if "." not in stated else r"[\s,;]+", stated.strip())
+    words = [word.replace(",", ".") for word in words]
+    if len(words) == 7:
+        words = [" ".join(words[:3]), " ".join(words[3:6]), words[6]]
+    if len(words) != 3:
+        return None
+    first, second, third = (degrees(word, False, "NS") for word in words)
+    if abs(first) > 90 or abs(second) > 360:
+        return LocalFrame.at(np.array([first, second, third]))
+    return LocalFrame(first, second, third)
