@@ -46,15 +46,23 @@ setup(
         "lxml>=5.2",
         "PyYAML>=6.0",
         "mapbox-earcut>=1.0.2",
-        "novatel-edie>=2.10",
-        "rosbags>=0.10.11",
+        "rosbags>=0.11.9",
+        "lz4>=4.0",
+        "backports.zstd>=1.0; python_version < '3.14'",
+        "ncompress>=1.0",
         "hatanaka>=2.8",
     ],
     extras_require={
         "osm": ["osmium>=4.0"],
         "plot": ["matplotlib>=3.6"],
         "literal": ["zonoopt>=2.5"],
-        "test": ["pytest", "hypothesis"],
+        "test": ["pytest", "hypothesis", "psutil"],
+        "dev": [
+            *("osmium", "matplotlib", "zonoopt"),
+            *("pytest", "pytest-xdist", "hypothesis", "psutil", "playwright", "build", "uv"),
+            *("ruff", "mypy", "types-PyYAML", "import-linter"),
+            *("embreex", "pyrtklib", "novatel-edie"),  # independent judges
+        ],
     },
     entry_points={
         "console_scripts": [

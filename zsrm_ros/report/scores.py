@@ -95,9 +95,8 @@ class Scorer:
     def scores(self) -> Scores:
         """Raises InputError if the truth covers none of the epochs."""
         if not self.errors:
-            when = " to ".join(f"{time.calendar():%Y-%m-%d %H:%M:%S}" for time in self._span or ())
-            cause = f"does not overlap the drive in time (drive: {when or 'no epochs'}, GPS time)"
-            raise InputError(self.truth.source, cause)
+            spans = f"it runs {_dates(self.truth.span)}, and the drive {_dates(self._span)}"
+            raise InputError(self.truth.source, f"has no overlap with the drive's epochs: {spans}")
         return summarize(self.errors)
 
 
@@ -159,6 +158,12 @@ def summarize(errors: Sequence[EpochError]) -> Scores:
         holds_truth_parked=_share(sum(held_parked), len(held_parked)),
         median_area_m2=_percentile(known("area_m2"), 50),
     )
+
+
+def _dates(span: tuple[GpsTime, GpsTime] | None) -> str:
+    if span is None:
+        return "has none"
+    return "from " + " to ".join(f"{time.calendar():%Y-%m-%d %H:%M:%S}" for time in span)
 
 
 def _share(part: int, whole: int) -> float:
