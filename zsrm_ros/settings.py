@@ -118,7 +118,7 @@ class Settings:
         for setting in fields(self):
             value = getattr(self, setting.name)
             if value is not None or setting.default is not None:
-                object.__setattr__(self, setting.name, _checked(setting.metadata["option"], value))
+                object.__setattr__(self, setting.name, checked(setting.metadata["option"], value))
 
 
 def options() -> dict[str, Option]:
@@ -126,7 +126,9 @@ def options() -> dict[str, Option]:
     return {setting.name: setting.metadata["option"] for setting in fields(Settings)}
 
 
-def _checked(option: Option, value: Any) -> Any:
+def checked(option: Option, value: Any) -> Any:
+    """The value as the option's kind. Raises InputError if it is not allowed."""
+
     def refuse(expected: str) -> InputError:
         return InputError(option.name, f"must be {expected}, not {value!r}")
 

@@ -1,19 +1,57 @@
 """The paper's set operations: each signal's class cuts the set of possible positions."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
 from shapely import Polygon
 from shapely.geometry.base import BaseGeometry
 
-from zsrm_ros.arrays import Ints
+from zsrm_ros.arrays import Floats, Ints
 from zsrm_ros.city.scene import Scene
 from zsrm_ros.classify.classes import SignalClass
+from zsrm_ros.estimate.spc import mode_probabilities
 from zsrm_ros.geometry.regions import Area, SatelliteRegions
+from zsrm_ros.geometry.scenes import SceneGeometry
+from zsrm_ros.gnss.frames import LocalFrame
+from zsrm_ros.solution import PositionSet
 
 GRID_M = 1e-3  # Overlays snap to this, so that near-coincident edges cannot make them fail.
 MIN_MODE_AREA_M2 = 0.01  # Anything smaller is a sliver that the snapping left.
+
+
+@dataclass(frozen=True)
+class Matching:
+    """One epoch's matching problem, a row per satellite."""
+
+    area: Area
+    directions: Floats
+    classes: Ints
+    reflections: bool  # ZSRM rather than ZSM
+    offsets_m: Floats  # SPC's range offsets at the area's centre
+    los_probability: Floats
+
+    def position_set(self, scene: Scene, regions: Sequence[SatelliteRegions]) -> PositionSet:
+        modes = match_set(scene, self.area, regions, self.classes, self.reflections)
+        probabilities = mode_probabilities(
+            modes,
+            np.array(self.area.centre_m),
+            self.offsets_m,
+            self.directions,
+            self.los_probability,
+        )
+        selected = int(np.argmax(probabilities)) if modes else -1
+        return PositionSet(modes, tuple(probabilities.tolist()), selected)
+
+
+def match_in_worker(
+    scenes: SceneGeometry, frame: LocalFrame, matching: Matching
+) -> tuple[PositionSet, list[SatelliteRegions]]:
+    """A whole epoch as one job of the pool."""
+    regions = scenes.regions(frame, matching.area, matching.directions, matching.reflections)
+    position_set = matching.position_set(scenes.scene(frame), regions)
+    return position_set, [replace(region) for region in regions]  # Copies leave polygons behind.
 
 
 def match_set(
@@ -53,6 +91,18 @@ def modes_outside_buildings(scene: Scene | None, shape: BaseGeometry) -> tuple[P
             built = _surfaces(shapely.union_all(built_on, grid_size=GRID_M))
             shape = shapely.difference(shape, built, grid_size=GRID_M)
     return tuple(sorted(_surfaces(shape).geoms, key=lambda mode: -mode.area))
+
+
+def second_moments_m2(modes: Sequence[Polygon], about_m: Floats) -> Floats:
+    """The mean outer product of the offsets from a point, over the area of all modes."""
+    polygons = [shapely.geometry.polygon.orient(mode) for mode in modes]
+    corners_m, ring = shapely.get_coordinates(shapely.get_rings(polygons), return_index=True)
+    on_one_ring = ring[1:] == ring[:-1]
+    offsets_m = corners_m - about_m[:2]
+    start, end = offsets_m[:-1][on_one_ring], offsets_m[1:][on_one_ring]
+    areas_m2 = (start[:, 0] * end[:, 1] - start[:, 1] * end[:, 0]) / 2  # of a fan of triangles
+    moments = sum((side.T * areas_m2) @ side for side in (start, end, start + end))
+    return moments / (12 * areas_m2.sum())
 
 
 def _surfaces(shape: BaseGeometry) -> shapely.MultiPolygon:

@@ -9,6 +9,7 @@ from zsrm_ros.arrays import Bools, Floats
 from zsrm_ros.gnss.atmosphere import ionosphere_delay_m, troposphere_delay_m
 from zsrm_ros.gnss.bands import L1_HZ, SPEED_OF_LIGHT_MPS, frequency_hz
 from zsrm_ros.gnss.frames import LocalFrame
+from zsrm_ros.gnss.ionosphere_tilt import IonosphereTilt
 from zsrm_ros.gnss.navigation import Navigation
 from zsrm_ros.gnss.orbits import EARTH_ROTATION_RADPS, States, group_delay_s, satellite_states
 from zsrm_ros.gnss.point_fix import MIN_SATELLITES, rough_fix
@@ -44,6 +45,7 @@ class Corrector:
     def reset(self) -> None:
         self._place: LocalFrame | None = None
         self._placed_at = GpsTime(0, 0.0)
+        self._tilt = IonosphereTilt()
 
     def correct(self, epoch: Epoch) -> Signals:
         """The signals above the mask. None has a row until a first position is known."""
@@ -65,7 +67,8 @@ class Corrector:
         on_l1_m = ionosphere_delay_m(
             self._navigation.ionosphere, epoch.time, place, azimuth_rad, elevation_rad
         )
-        ionosphere_m = on_l1_m[:, None] * (L1_HZ / frequencies_hz) ** 2
+        dispersion = (L1_HZ / frequencies_hz) ** 2
+        ionosphere_m = on_l1_m[:, None] * dispersion
         ranges_m -= troposphere_m[:, None] + ionosphere_m
         wavelength_m = SPEED_OF_LIGHT_MPS / frequencies_hz[:, 0]
         carrier_m = epoch.carrier_cycles[rows, 0] * wavelength_m
@@ -74,7 +77,7 @@ class Corrector:
             SPEED_OF_LIGHT_MPS * states.clock_drift - epoch.doppler_hz[rows, 0] * wavelength_m
         )
 
-        return Signals(
+        signals = Signals(
             time=epoch.time,
             receiver_ecef_m=place.origin_ecef_m,
             satellites=epoch.satellites[rows],
@@ -90,7 +93,26 @@ class Corrector:
             second_pseudorange_m=ranges_m[:, 1],
             second_cn0_dbhz=epoch.cn0_dbhz[rows, 1],
             second_codes=epoch.codes[rows, 1],
-        ).select(kept & (elevation_rad >= self._mask_rad) & (self._place is not None))
+        )
+        kept &= (elevation_rad >= self._mask_rad) & (self._place is not None)
+        return self._less_tilt(signals.select(kept), dispersion[kept])
+
+    def _less_tilt(self, signals: Signals, dispersion: Floats) -> Signals:
+        """Take off the ionosphere that the second band shows the broadcast model to miss."""
+        apart_m = signals.second_pseudorange_m - signals.pseudorange_m
+        apart_m[signals.systems == "R"] = np.nan  # Each GLONASS channel has a bias of its own.
+        on_l1_m = self._tilt.update(
+            signals.time,
+            signals.azimuth_rad,
+            signals.elevation_rad,
+            apart_m / (dispersion[:, 1] - dispersion[:, 0]),
+            np.char.add(signals.systems, signals.second_codes),
+        )
+        return replace(
+            signals,
+            pseudorange_m=signals.pseudorange_m - on_l1_m * dispersion[:, 0],
+            second_pseudorange_m=signals.second_pseudorange_m - on_l1_m * dispersion[:, 1],
+        )
 
     def _usable(self, epoch: Epoch) -> tuple[list[int], list[Ephemeris]]:
         low_m, high_m = PLAUSIBLE_RANGES_M

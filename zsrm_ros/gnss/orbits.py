@@ -69,6 +69,12 @@ def group_delay_s(ephemeris: Ephemeris, code: str) -> float:
     return ratio * first_s
 
 
+def warm_up() -> None:
+    """Load or compile the kernels, so that the first epoch does not wait for them."""
+    _kepler_state(np.zeros(22), 0.0, np.empty(8))
+    _glonass_state(np.zeros(11), 0.0, np.empty(8))
+
+
 def is_beidou_geostationary(satellite: str) -> bool:
     return satellite[0] == "C" and not 5 < int(satellite[1:]) < 59
 

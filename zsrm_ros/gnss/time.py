@@ -44,10 +44,13 @@ class GpsTime:
     ) -> GpsTime:
         """A date in UTC."""
         reading = cls.from_calendar(year, month, day, hour, minute, second)
-        return reading + (reading + reading.leap_seconds).leap_seconds
+        leaps = enumerate(_LEAPS_GPS_S, start=1)
+        return reading + sum(reading.seconds + count >= leap_s for count, leap_s in leaps)
 
     def __add__(self, seconds: float) -> GpsTime:
         weeks, tow_s = divmod(self.tow_s + seconds, WEEK_S)
+        if tow_s == WEEK_S:  # The remainder of a tiny negative number rounds up to this.
+            weeks, tow_s = weeks + 1, 0.0
         return GpsTime(self.week + int(weeks), float(tow_s))
 
     def __sub__(self, other: GpsTime) -> float:
