@@ -13,16 +13,15 @@ from zsrm_ros.errors import InputError
 from zsrm_ros.gnss.records import Ephemeris, Klobuchar, Record
 from zsrm_ros.gnss.time import GpsTime
 from zsrm_ros.receivers.broadcast import Broadcast
-from zsrm_ros.receivers.oem7 import frames
 from zsrm_ros.receivers.oem7.encoder import Oem7Encoder
 from zsrm_ros.receivers.sources import Entry, Source, open_source
 
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
-MAX_COUNTED_BYTES = 200 << 20  # Counting more would hold up the start.
+MAX_COUNTED_BYTES = 50 << 20  # Counting more would hold up the start.
 _SAME_EPOCH_S = 0.005  # Converters differ in whether they round the receiver's time tags.
 _MAX_LATENESS_S = 2.0  # of RANGE behind the inertial logs, which leave the receiver sooner
-_MAX_STEP_S = 60.0
+_MAX_STEP_S = 60.0  # A log from further ahead than this does not tell the present.
 _LOG = logging.getLogger(__name__)
 
 
@@ -43,8 +42,7 @@ def read_navigation(paths: Paths) -> list[Ephemeris | Klobuchar]:
     """The ephemerides and ionosphere terms in files of any kind. Each must have some."""
     records = []
     for source in _open(paths, "primary"):
-        everything = (record for entry in source.entries() for record in entry.records)
-        found = [record for record in everything if isinstance(record, Ephemeris | Klobuchar)]
+        found = _navigation_in(source.entries())
         if not found:
             raise InputError(source.path, "has no ephemerides, so it is not a navigation file")
         records += found
@@ -56,8 +54,7 @@ def count_epochs(paths: Paths, antenna: str = "primary") -> int | None:
     sources = [source for source in _open(paths, antenna) if source.first_epoch]
     if sum(source.size_bytes() for source in sources) > MAX_COUNTED_BYTES:
         return None
-    counts = [source.count_epochs() for source in sources]
-    return None if None in counts else sum(filter(None, counts))
+    return sum(source.count_epochs() for source in sources)
 
 
 def raw_messages(paths: Paths, nav: Paths = (), antenna: str = "primary") -> Iterator[RawMessage]:
@@ -67,13 +64,13 @@ def raw_messages(paths: Paths, nav: Paths = (), antenna: str = "primary") -> Ite
     need them.
     """
     sources = _open(paths, antenna, need_epochs=True)
-    navigation: list[Record] = [*read_navigation(nav)]
+    navigation = read_navigation(nav)
     for source in sources:
         if source.first_epoch is None:
-            navigation += [record for entry in source.entries() for record in entry.records]
+            navigation += _navigation_in(source.entries())
     observed = [source for source in sources if source.first_epoch]
     if not navigation and all(source.kind == "rinex" for source in observed):
-        raise InputError(observed[0].path, "has no ephemerides; add a navigation file with --nav")
+        _LOG.warning("%s: has no ephemerides; add a navigation file with --nav", observed[0].path)
     return _as_messages(observed, Broadcast(navigation), Oem7Encoder(antenna))
 
 
@@ -93,19 +90,20 @@ def _start(source: Source) -> GpsTime:
 
 
 def _joined(sources: list[Source]) -> Iterator[Entry]:
-    """One after the other, less the epochs that an earlier one has covered."""
+    """One after the other, less what was measured in a time that an earlier one has covered."""
     covered_s = -math.inf
     for source in sources:
         last_s, overlapping = -math.inf, 0
         for entry in source.entries():
-            if epoch := entry.epoch:
-                now_s = epoch.time.seconds
-                if now_s <= covered_s + _SAME_EPOCH_S or now_s == last_s:
-                    overlapping += now_s != last_s
-                    # Ephemerides may have waited for this log's time.
-                    entry = Entry(entry.records[:-1])
-                last_s = now_s
-            yield entry
+            epoch = entry.epoch
+            time = epoch.time if epoch else entry.logged_at
+            is_covered = time is not None and time.seconds <= covered_s + _SAME_EPOCH_S
+            is_repeat = epoch is not None and epoch.time.seconds == last_s
+            if epoch and not is_repeat:
+                last_s = epoch.time.seconds
+                overlapping += is_covered
+            # Even a log that is dropped may bring ephemerides, which waited for its time.
+            yield Entry([*_navigation_in([entry])]) if is_covered or is_repeat else entry
         covered_s = max(covered_s, last_s)
         if overlapping:
             _LOG.warning(
@@ -113,6 +111,11 @@ def _joined(sources: list[Source]) -> Iterator[Entry]:
                 source.path,
                 overlapping,
             )
+
+
+def _navigation_in(entries: Iterable[Entry]) -> list[Ephemeris | Klobuchar]:
+    records = (record for entry in entries for record in entry.records)
+    return [record for record in records if isinstance(record, Ephemeris | Klobuchar)]
 
 
 def _as_messages(
@@ -126,17 +129,11 @@ def _as_messages(
         if epoch := entry.epoch:
             now = now if 0 < now - epoch.time < _MAX_LATENESS_S and entry.log else epoch.time
             to_write = [*broadcast.due(epoch), *to_write]
-        elif entry.log is not None:
-            now = _advanced(now, frames.read_header(entry.log))
+        elif (time := entry.logged_at) and 0 < time - now < _MAX_STEP_S:
+            now = time
         for record in to_write:
             yield from (RawMessage(now, log) for log in encoder.encode(record))
         if entry.log is not None:
             yield RawMessage(now, entry.log)
     if unwritable := encoder.counts["unwritable"]:
         _LOG.warning("%d records do not fit any NovAtel log, and were left out", unwritable)
-
-
-def _advanced(now: GpsTime, header: frames.Header | None) -> GpsTime:
-    """A log's own time moves the clock on only if it can be the present."""
-    time = header.time if header and header.time_status != frames.SATELLITE_TIME else None
-    return time if time and 0 < time - now < _MAX_STEP_S else now

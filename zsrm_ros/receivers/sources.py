@@ -16,9 +16,10 @@ from zsrm_ros.gnss.records import Epoch, Record
 from zsrm_ros.gnss.time import GpsTime
 from zsrm_ros.receivers.oem7 import frames
 from zsrm_ros.receivers.oem7.decoder import Oem7Decoder
+from zsrm_ros.receivers.oem7.ephemerides import NAVIGATION_READERS
 from zsrm_ros.receivers.oem7.files import read_logs, why_no_logs
 from zsrm_ros.receivers.oem7.layouts import RANGE_LOGS
-from zsrm_ros.receivers.rinex import is_rinex, read_rinex
+from zsrm_ros.receivers.rinex import count_rinex_epochs, is_rinex, read_rinex
 
 _LOG = logging.getLogger(__name__)
 _BAG_MAGICS = (b"SQLite format 3\x00", b"\x89MCAP", b"\x28\xb5\x2f\xfd")  # the last is zstd
@@ -40,6 +41,14 @@ class Entry(NamedTuple):
     def epoch(self) -> Epoch | None:
         last = self.records[-1] if self.records else None
         return last if isinstance(last, Epoch) else None
+
+    @property
+    def logged_at(self) -> GpsTime | None:
+        """A log's time by the receiver's clock, which navigation data does not bear."""
+        header = frames.read_header(self.log or b"")
+        if not header or header.log_id in NAVIGATION_READERS:
+            return None
+        return None if header.time_status == frames.SATELLITE_TIME else header.time
 
 
 @dataclass(frozen=True)
@@ -63,13 +72,10 @@ class Source:
             return sum(file.stat().st_size for file in files)
         return 0
 
-    def count_epochs(self) -> int | None:
-        """Without decoding them. None for RINEX that is packed, or older than version 3."""
+    def count_epochs(self) -> int:
+        """Without decoding them."""
         if self.kind == "rinex":
-            with suppress(OSError), self.path.open("rb") as file:
-                if b"CRINEX" not in file.readline(100):
-                    return sum(line.startswith(b"> ") for line in file) or None
-            return None
+            return count_rinex_epochs(self.path)
         headers = map(frames.read_header, _logs(self.path, self.kind, Counter(), _ignore))
         ranges = (h for h in headers if h and h.log_id in RANGE_LOGS and h.antenna == self.antenna)
         return sum(time is not None for time, _ in groupby(header.time for header in ranges))
@@ -84,12 +90,12 @@ def open_source(path: str | os.PathLike[str], antenna: str) -> Source:
     if path.name == "metadata.yaml" and os.path.isfile(path):
         path = path.parent
     kind, decoder, has_records = _kind(path), Oem7Decoder(antenna), False
-    for entry in _entries(path, kind, decoder, _ignore, quietly=True):
+    for entry in _entries(path, kind, decoder, _ignore):
         if entry.epoch:
             return Source(path, kind, antenna, entry.epoch.time)
+        if kind == "rinex":
+            return Source(path, kind, antenna, None, "is a navigation file, with no observations")
         has_records |= bool(entry.records)
-    if kind == "rinex":
-        return Source(path, kind, antenna, None, "has no observations")
     cause = _why_no_epochs(decoder.counts, antenna)
     if has_records:
         return Source(path, kind, antenna, None, cause)
@@ -122,11 +128,10 @@ def _kind(path: Path) -> str:
 
 
 def _entries(
-    path: Path, kind: str, decoder: Oem7Decoder, warn: Callable[[str], None], quietly: bool = False
+    path: Path, kind: str, decoder: Oem7Decoder, warn: Callable[[str], None]
 ) -> Iterator[Entry]:
     if kind == "rinex":
-        records = _peek_at_rinex(path) if quietly else read_rinex(path)
-        return (Entry([record]) for record in records)
+        return (Entry([record]) for record in read_rinex(path))
     return (Entry(decoder.decode(log), log) for log in _logs(path, kind, decoder.counts, warn))
 
 
@@ -140,21 +145,6 @@ def _logs(
     return read_bag(path, counts, warn)
 
 
-def _peek_at_rinex(path: Path) -> Iterator[Record]:
-    """The records up to the first epoch. Warnings are left to the reading that counts."""
-    logger, records = logging.getLogger(__package__), []
-    level = logger.level
-    logger.setLevel(logging.ERROR)
-    try:
-        for record in read_rinex(path):
-            records.append(record)
-            if isinstance(record, Epoch):
-                break
-    finally:
-        logger.setLevel(level)
-    return iter(records)
-
-
 def _ignore(message: str) -> None:
     pass
 
@@ -163,6 +153,8 @@ def _summary(counts: Counter[str]) -> str:
     """Empty if nothing is amiss: logs of other kinds are no fault."""
     skipped = [f"{counts[reason]} {words}" for reason, words in _SKIPPED.items() if counts[reason]]
     notes = ["could not be read to its end"] if counts["cut short"] else []
+    if counts["repaired"]:
+        notes.append(f"repaired {counts['repaired']} logs that were copied as if they were text")
     if skipped:
         unknown = [f"{counts['unknown']} of other kinds"] if counts["unknown"] else []
         read = sum(count for name, count in counts.items() if name.isupper())

@@ -28,7 +28,11 @@ class SqliteFile:
             " WHERE topic_id IN (SELECT id FROM topics WHERE name = ?) ORDER BY id",
             topic,
         )
-        return (data or b"" for (data,) in rows)
+        yield from (data or b"" for (data,) in rows)
+        # SQLite reads zeros for the lost part of a last page, and may see no fault in them.
+        ((page_bytes,),) = self._query("PRAGMA page_size")
+        if self._path.stat().st_size % page_bytes:
+            raise DamagedBagError("it is cut short")
 
     def _query(self, statement: str, *values: str) -> Iterator[Any]:
         # A recorder that was killed leaves its newest messages in a write-ahead log. Without

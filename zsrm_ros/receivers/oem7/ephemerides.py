@@ -29,6 +29,7 @@ KEPLER_LIMITS = {
 }  # fmt: skip
 _MIN_SQRT_A = 4000.0  # an orbit well below GLONASS's
 _MAX_GROUP_DELAY_S = 1e-6
+_MAX_ACCURACY_M = 1e6
 _QZSS_L1CA_HEALTH_BITS = 0x30  # IS-QZSS-PNT: the others are about other signals
 _GLONASS_FIRST_BAD_HEALTH = 4
 
@@ -137,7 +138,7 @@ def _kepler(
     _require(all(abs(log[name]) <= limit for name, limit in KEPLER_LIMITS.items()))
     _require(log["sqrt_a"] > _MIN_SQRT_A and log["eccentricity"] >= 0)
     _require(all(abs(delay_s) < _MAX_GROUP_DELAY_S for delay_s in group_delays_s))
-    _require(math.isfinite(log["accuracy_m"]))
+    _require(abs(log["accuracy_m"]) < _MAX_ACCURACY_M)
     return KeplerEphemeris(
         satellite=_satellite(system, log["prn"]),
         toe=toe,

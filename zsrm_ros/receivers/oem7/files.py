@@ -31,8 +31,8 @@ _LOOK_AHEAD_BYTES = _MAX_ASCII_BYTES + 16
 def read_logs(path: Path, counts: Counter[str]) -> Iterator[bytes]:
     """Each log with a right CRC, in binary. What is skipped is added to `counts`.
 
-    Besides the decoder's reasons, `counts` gets "cut short" if the file could not be read to
-    its end.
+    Besides the decoder's reasons, `counts` has "repaired" logs, and gets "cut short" if the
+    file could not be read to its end.
     """
     return split_logs(_as_single_bytes(_chunks(path, counts)), counts)
 
@@ -79,13 +79,27 @@ def split_logs(chunks: Iterable[bytes], counts: Counter[str]) -> Iterator[bytes]
 def _take_binary(buffer: bytes, start: int, counts: Counter[str]) -> tuple[int, bytes | None]:
     """How many bytes are a sound log (maybe none), and the log."""
     length = frames.frame_length(buffer, start)
-    if start + (length or frames.HEADER_BYTES) > len(buffer):
-        counts["truncated"] += 1
-    elif length is None or frames.crc32(log := buffer[start : start + length]):
-        counts["corrupt"] += 1
-    else:
-        return length, log
+    if log := _sound_log(buffer, start, length):
+        return len(log), log
+    if log := _with_line_ends_restored(buffer, start):
+        counts["repaired"] += 1
+        return len(log) + log.count(b"\n"), log
+    is_cut = start + (length or frames.HEADER_BYTES) > len(buffer)
+    counts["truncated" if is_cut else "corrupt"] += 1
     return 0, None
+
+
+def _sound_log(buffer: bytes, start: int, length: int | None) -> bytes | None:
+    log = buffer[start : start + (length or 0)]
+    return log if len(log) == length and not frames.crc32(log) else None
+
+
+def _with_line_ends_restored(buffer: bytes, start: int) -> bytes | None:
+    """Copying in text mode puts a CR before every LF. The CRC proves whether that was all."""
+    header = buffer[start : start + frames.HEADER_BYTES].replace(b"\r\n", b"\n")
+    length = frames.frame_length(header)
+    restored = buffer[start : start + 2 * (length or 0)].replace(b"\r\n", b"\n")
+    return _sound_log(restored, 0, length)
 
 
 def _take_ascii(buffer: bytes, start: int, counts: Counter[str]) -> tuple[int, bytes | None]:
@@ -150,6 +164,6 @@ def _wide_encoding(start: bytes) -> str | None:
     sample = start[:4096]
     for encoding, width in (("utf-32-le", 4), ("utf-32-be", 4), ("utf-16-le", 2), ("utf-16-be", 2)):
         text = sample.decode(encoding, "replace")
-        if sum(" " <= character <= "~" for character in text) > 0.9 * len(sample) / width:
+        if sum("\t" <= character <= "~" for character in text) > 0.9 * len(sample) / width:
             return encoding
     return None

@@ -108,7 +108,7 @@ LAYOUTS = {
     Log.QZSSIONUTC: Layout(_ION_UTC),
     Log.BDSIONO: Layout(f"prn:u32 {_KLOBUCHAR}"),
     Log.BESTPOS: Layout(
-        f"""{_PLACE} datum:enum _:f32 _:f32 _:f32 _:text4 _:f32 _:f32 _:u8 _:u8 _:u8 _:u8
+        f"""{_PLACE} datum:enum _:f32 _:f32 _:f32 station:text4 _:f32 _:f32 _:u8 _:u8 _:u8 _:u8
         _:hex8 _:hex8 _:hex8 _:hex8"""
     ),
     Log.INSPVAX: Layout(f"{_PLACE} _ _ _ _ _ heading_deg {'_:f32 ' * 9} _:hex32 _:u16"),
