@@ -45,7 +45,7 @@ model: $(VENV)/.ready-dev ## Rebuild the shipped classifier (needs ZSRM_DATA)
 	$(BIN)/zsrm train benchmarks/drives.yaml --out models
 
 lock: $(VENV)/.ready-dev ## Pin the dependencies of setup.py in requirements-lock.txt
-	$(BIN)/uv pip compile setup.py --extra dev --universal --python-version 3.10 --native-tls \
+	$(BIN)/uv pip compile setup.py --extra dev --universal --python-version 3.10 \
 		--quiet --no-annotate --custom-compile-command "make lock" -o requirements-lock.txt
 
 $(BIN)/pip:

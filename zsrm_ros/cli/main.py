@@ -42,8 +42,10 @@ def main(words: Sequence[str] | None = None) -> int:
         _own_the_process()
     try:
         with show_warnings():
-            status = _run(_without_ros_arguments(list(words)))
-        sys.stdout.flush()
+            try:
+                return _run(_without_ros_arguments(list(words)))
+            finally:
+                print(end="", flush=True)  # A closed pipe must show here, and not at exit.
     except InputError as error:
         say(f"zsrm: error: {error}")
         return BAD_INPUT
@@ -54,7 +56,6 @@ def main(words: Sequence[str] | None = None) -> int:
         # Python would flush standard output once more as it exits, and complain.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return SIGNALLED + signal.SIGPIPE
-    return status
 
 
 def _own_the_process() -> None:

@@ -10,7 +10,7 @@ from typing import Any
 import yaml
 
 from zsrm_ros.errors import InputError
-from zsrm_ros.settings import Option, Settings, options
+from zsrm_ros.settings import Option, checked, options
 from zsrm_ros.text import read_text
 
 LIMIT_BYTES = 1_000_000
@@ -35,9 +35,10 @@ def read_parameter_file(path: str) -> dict[str, Any]:
     for name, node in _parameters(path):
         line = f"line {node.start_mark.line + 1}"
         if name in fields:
-            given[fields[name]] = value = _value(options()[fields[name]], node)
+            option = options()[fields[name]]
             try:
-                Settings(**({} if value is None else {fields[name]: value}))
+                value = _value(option, node)
+                given[fields[name]] = None if value is None else checked(option, value)
             except InputError as error:
                 raise InputError(path, f"{line}: {name} {error.cause}") from None
         elif name.partition(".")[0] not in NODE_ONLY:
@@ -97,10 +98,10 @@ def _sections(node: yaml.Node, name: str, seen: set[int]) -> Iterator[tuple[str,
 
 
 def _value(option: Option, node: yaml.Node) -> Any:
-    """None if not given. What fits no setting is passed on as it is, for `Settings` to refuse."""
+    """None if not given. What fits no setting is passed on as it is, for `checked` to refuse."""
     parts = node.value if isinstance(node, yaml.SequenceNode) else [node]
     if not all(isinstance(part, yaml.ScalarNode) for part in parts):
-        return ...
+        raise InputError(option.name, "must be a value or a list of values")
     texts = [os.path.expanduser(p.value) for p in parts if p.value.strip() not in NOT_GIVEN]
     if not texts or option.kind is tuple:
         return texts or None
