@@ -7,8 +7,11 @@ the ground gives the paper's blocked area, and its beam to the satellite the inv
 
 from typing import NamedTuple
 
+import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
+
 from zsrm_ros.arrays import Floats, Ints
-from zsrm_ros.compiled import kernel
+from zsrm_ros.geometry.compiling import inline, inner
 from zsrm_ros.geometry.convex import (
     COUNT,
     OVERFLOW,
@@ -22,8 +25,9 @@ from zsrm_ros.geometry.convex import (
     subtract,
     value_at,
 )
-from zsrm_ros.geometry.tree import Tree
+from zsrm_ros.geometry.tree import WIDTH, Boxes, Tree
 
+Single = np.float32
 COPLANAR_M = 1e-3  # A face no farther in front of a surface is part of it, and hides nothing.
 
 
@@ -40,16 +44,17 @@ class Beam(NamedTuple):
 class Scratch(NamedTuple):
     ring: Floats  # one face in space, while it is clipped
     flat: Floats  # its projection
-    stack: Ints  # nodes to visit
+    stack: Ints  # nodes and faces to visit
+    distances: Floats  # of those, along the beam
     occluders: Ints  # the faces that the last call of `carve` found
 
 
-@kernel
+@inline
 def dot(one: Vector, other: Vector) -> float:
     return one[0] * other[0] + one[1] * other[1] + one[2] * other[2]
 
 
-@kernel
+@inline
 def projection(axis: Plane, front: Plane, direction: Vector) -> Plane:
     """The value of `axis` where a point, moved along `direction`, meets the plane `front`."""
     rate = dot(axis[:3], direction) / dot(front[:3], direction)
@@ -61,13 +66,13 @@ def projection(axis: Plane, front: Plane, direction: Vector) -> Plane:
     )
 
 
-@kernel
+@inline
 def beam_from(x_axis: Plane, y_axis: Plane, front: Plane, above: Plane, direction: Vector) -> Beam:
     to_x, to_y = projection(x_axis, front, direction), projection(y_axis, front, direction)
     return Beam(to_x, to_y, front, above, direction)
 
 
-@kernel
+@inline
 def load_face(tree: Tree, face: int, ring: Floats) -> int:
     first, count = tree.starts[face], tree.starts[face + 1] - tree.starts[face]
     for row in range(count):
@@ -76,29 +81,35 @@ def load_face(tree: Tree, face: int, ring: Floats) -> int:
     return count
 
 
-@kernel
-def _range_in_box(plane: Plane, boxes: Floats, node: int) -> tuple[float, float]:
-    middle = value_at(plane, boxes, node)
-    reach = abs(plane[0]) * boxes[node, 3] + abs(plane[1]) * boxes[node, 4]
-    reach += abs(plane[2]) * boxes[node, 5]
+@inline
+def _range_in_box(plane: Plane, boxes: Boxes, node: int, slot: int) -> tuple[Single, Single]:
+    a, b, c = Single(plane[0]), Single(plane[1]), Single(plane[2])
+    middle = a * boxes[node, 0, slot] + b * boxes[node, 1, slot] + c * boxes[node, 2, slot]
+    reach = abs(a) * boxes[node, 3, slot] + abs(b) * boxes[node, 4, slot]
+    reach += abs(c) * boxes[node, 5, slot]
     return middle - reach, middle + reach
 
 
-@kernel
-def box_in_beam(beam: Beam, bounds: Bounds, boxes: Floats, node: int) -> bool:
-    low_x, high_x = _range_in_box(beam.to_x, boxes, node)
-    low_y, high_y = _range_in_box(beam.to_y, boxes, node)
-    return (
-        (low_x < bounds[2])
-        & (high_x > bounds[0])
-        & (low_y < bounds[3])
-        & (high_y > bounds[1])
-        & (_range_in_box(beam.front, boxes, node)[1] > COPLANAR_M)
-        & (boxes[node, 2] + boxes[node, 5] + beam.above[3] > 0.0)
-    )
+@inline
+def _boxes_in_beam(beam: Beam, bounds: Bounds, boxes: Boxes, node: int) -> int:
+    """A bit for each of a node's boxes that may reach into the beam."""
+    bits = 0
+    for slot in range(WIDTH):
+        low_x, high_x = _range_in_box(beam.to_x, boxes, node, slot)
+        low_y, high_y = _range_in_box(beam.to_y, boxes, node, slot)
+        inside = (
+            (low_x < Single(bounds[2] - beam.to_x[3]))
+            & (high_x > Single(bounds[0] - beam.to_x[3]))
+            & (low_y < Single(bounds[3] - beam.to_y[3]))
+            & (high_y > Single(bounds[1] - beam.to_y[3]))
+            & (_range_in_box(beam.front, boxes, node, slot)[1] > Single(COPLANAR_M - beam.front[3]))
+            & (boxes[node, 2, slot] + boxes[node, 5, slot] > Single(-beam.above[3]))
+        )
+        bits |= inside << slot
+    return bits
 
 
-@kernel
+@inline
 def sides_of(beam: Beam, bounds: Bounds, points: Floats, row: int) -> int:
     """A bit for each bound of the beam that a point is beyond."""
     x, y = value_at(beam.to_x, points, row), value_at(beam.to_y, points, row)
@@ -112,7 +123,7 @@ def sides_of(beam: Beam, bounds: Bounds, points: Floats, row: int) -> int:
     )
 
 
-@kernel
+@inline
 def _project_face(tree: Tree, face: int, beam: Beam, bounds: Bounds, scratch: Scratch) -> int:
     """Put what a face hides of the surface in `scratch.flat`, and return its size."""
     all_beyond, any_beyond = 63, 0
@@ -129,23 +140,38 @@ def _project_face(tree: Tree, face: int, beam: Beam, bounds: Bounds, scratch: Sc
     return flatten(scratch.ring, count, beam.to_x, beam.to_y, scratch.flat)
 
 
-@kernel
+@inline
+def _push_boxes(
+    tree: Tree, node: int, beam: Beam, bounds: Bounds, scratch: Scratch, depth: int
+) -> int:
+    """Stack what a node has in the beam, with the nearest on top, and return the new depth."""
+    boxes, stack, distances = tree.boxes, scratch.stack, scratch.distances
+    bits, bottom = _boxes_in_beam(beam, bounds, boxes, node), depth
+    while bits:
+        slot = trailing_zeros(bits)
+        bits &= bits - 1
+        centre = (boxes[node, 0, slot], boxes[node, 1, slot], boxes[node, 2, slot])
+        distance, place = dot(centre, beam.direction), depth
+        if beam.front[2] == 1.0:
+            distance = -centre[2]
+        while place > bottom and distances[place - 1] < distance:
+            stack[place], distances[place] = stack[place - 1], distances[place - 1]
+            place -= 1
+        stack[place], distances[place] = tree.links[node, slot], distance
+        depth += 1
+    return depth
+
+
+@inner
 def carve(tree: Tree, beam: Beam, fragments: Fragments, scratch: Scratch) -> int:
     """Take from the fragments all that faces hide. Returns how many faces took something."""
-    boxes, stack, state = tree.boxes_m, scratch.stack, fragments.state
-    along = (*beam.direction, 0.0)
-    bounds = joint_bounds(fragments)
-    stack[0], depth, found = 0, 1, 0
+    state, bounds = fragments.state, joint_bounds(fragments)
+    scratch.stack[0], depth, found = 0, 1, 0
     while depth and state[COUNT] and not state[OVERFLOW]:
         depth -= 1
-        node = stack[depth]
-        if not box_in_beam(beam, bounds, boxes, node):
-            continue
-        link = tree.links[node]
+        link = scratch.stack[depth]
         if link >= 0:
-            second_is_nearer = value_at(along, boxes, link + 1) < value_at(along, boxes, link)
-            stack[depth], stack[depth + 1] = link + 1 - second_is_nearer, link + second_is_nearer
-            depth += 2
+            depth = _push_boxes(tree, link, beam, bounds, scratch, depth)
             continue
         count = _project_face(tree, -1 - link, beam, bounds, scratch)
         if count and subtract(fragments, scratch.flat, count):

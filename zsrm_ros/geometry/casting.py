@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from zsrm_ros.arrays import Floats, Ints
-from zsrm_ros.compiled import kernel
 from zsrm_ros.geometry.beams import (
     Beam,
     Scratch,
@@ -17,6 +16,7 @@ from zsrm_ros.geometry.beams import (
     projection,
     sides_of,
 )
+from zsrm_ros.geometry.compiling import entry, inline, inner
 from zsrm_ros.geometry.convex import (
     COUNT,
     OVERFLOW,
@@ -28,7 +28,7 @@ from zsrm_ros.geometry.convex import (
     clip,
     flatten,
 )
-from zsrm_ros.geometry.tree import Tree
+from zsrm_ros.geometry.tree import WIDTH, Tree
 
 GRAZING = 1e-4  # The sine of the flattest angle at which a ray counts as meeting a plane.
 _EAST, _NORTH = (1.0, 0.0, 0.0, 0.0), (0.0, 1.0, 0.0, 0.0)
@@ -51,56 +51,60 @@ class Output(NamedTuple):
     delays: Floats
 
 
-@kernel
+@entry
 def cast_shadow(
     tree: Tree, square: Square, sky: Vector, fragments: Fragments, scratch: Scratch, out: Output
 ) -> int:
     """Write the shadow of each face that shades what no nearer one does, and count them."""
-    half = square.half_m
+    half, above = square.half_m, square.above
+    # Shadows run along the azimuth, so their bounds are tightest in axes that follow it.
+    level = math.sqrt(sky[0] * sky[0] + sky[1] * sky[1])
+    cosine, sine = (sky[0] / level, sky[1] / level) if level > 1e-9 else (1.0, 0.0)
     for corner in range(4):
-        scratch.flat[corner, 0] = half if corner in (1, 2) else -half
-        scratch.flat[corner, 1] = half if corner >= 2 else -half
+        x, y = half if corner in (1, 2) else -half, half if corner >= 2 else -half
+        east, north = _place(square, x, y)
+        scratch.flat[corner, 0] = cosine * east + sine * north
+        scratch.flat[corner, 1] = cosine * north - sine * east
     _start_with(fragments, scratch.flat, np.int64(4))
-    beam = beam_from(square.x_axis, square.y_axis, square.above, square.above, sky)
+    beam = beam_from((cosine, sine, 0.0, 0.0), (-sine, cosine, 0.0, 0.0), above, above, sky)
+    landing = beam_from(square.x_axis, square.y_axis, above, above, sky)
     pieces = np.int64(0)
     for index in range(carve(tree, beam, fragments, scratch)):
-        count = _part_over_area(tree, scratch.occluders[index], beam, half, scratch.ring)
-        pieces = _emit(scratch, count, square.above, sky, fragments, out, pieces)
+        count = _part_over_area(tree, scratch.occluders[index], landing, half, scratch.ring)
+        pieces = _emit(scratch, count, above, sky, fragments, out, pieces)
     return pieces
 
 
-@kernel
+@entry
 def find_reflectors(tree: Tree, square: Square, sky: Vector, stack: Ints, found: Ints) -> int:
     """List the faces that face the satellite and are high enough to reflect it into the area."""
-    boxes, normals = tree.boxes_m, tree.normals
-    x_axis, y_axis = square.x_axis, square.y_axis
-    east = -x_axis[3] * x_axis[0] - y_axis[3] * y_axis[0]
-    north = -x_axis[3] * x_axis[1] - y_axis[3] * y_axis[1]
-    half = square.half_m * (abs(x_axis[0]) + abs(x_axis[1]))
+    boxes, normals = tree.boxes, tree.normals
+    east, north = _place(square, 0.0, 0.0)
+    half = square.half_m * (abs(square.x_axis[0]) + abs(square.x_axis[1]))
     stack[0], depth, count = 0, 1, 0
     while depth:
         depth -= 1
         node = stack[depth]
-        height = boxes[node, 2] + boxes[node, 5] + square.above[3]
-        gap_x = max(abs(boxes[node, 0] - east) - boxes[node, 3] - half, 0.0)
-        gap_y = max(abs(boxes[node, 1] - north) - boxes[node, 4] - half, 0.0)
-        sine = max(sky[2] - 2 * tree.tilts[node], 0.0)  # of the flattest echo from this box
-        if height <= 0.0 or (gap_x**2 + gap_y**2 + height**2) * sine**2 > height**2:
-            continue
-        link = tree.links[node]
-        if link >= 0:
-            stack[depth], stack[depth + 1] = link + 1, link
-            depth += 2
-            continue
-        face = -1 - link
-        facing = dot((normals[face, 0], normals[face, 1], normals[face, 2]), sky)
-        if facing > GRAZING and sky[2] - 2 * facing * normals[face, 2] > GRAZING:
+        for slot in range(WIDTH):
+            height = boxes[node, 2, slot] + boxes[node, 5, slot] + square.above[3]
+            gap_x = max(abs(boxes[node, 0, slot] - east) - boxes[node, 3, slot] - half, 0.0)
+            gap_y = max(abs(boxes[node, 1, slot] - north) - boxes[node, 4, slot] - half, 0.0)
+            sine = max(sky[2] - 2 * boxes[node, 6, slot], 0.0)  # of the box's flattest echo
+            if height <= 0.0 or (gap_x**2 + gap_y**2 + height**2) * sine**2 > height**2:
+                continue
+            link = tree.links[node, slot]
+            if link >= 0:
+                stack[depth] = link
+                depth += 1
+                continue
+            face = -1 - link
+            facing = dot((normals[face, 0], normals[face, 1], normals[face, 2]), sky)
             found[count] = face
-            count += 1
+            count += (facing > GRAZING) & (sky[2] - 2 * facing * normals[face, 2] > GRAZING)
     return count
 
 
-@kernel
+@entry
 def cast_echoes(
     tree: Tree,
     square: Square,
@@ -140,7 +144,15 @@ def cast_echoes(
     return pieces
 
 
-@kernel
+@inline
+def _place(square: Square, x: float, y: float) -> tuple[float, float]:
+    """East and north, from the area's own coordinates."""
+    x_axis, y_axis = square.x_axis, square.y_axis
+    x, y = x - x_axis[3], y - y_axis[3]
+    return x * x_axis[0] + y * y_axis[0], x * x_axis[1] + y * y_axis[1]
+
+
+@inline
 def _start_with(fragments: Fragments, flat: Floats, count: int) -> None:
     for row in range(count):
         fragments.points[row, 0], fragments.points[row, 1] = flat[row, 0], flat[row, 1]
@@ -148,7 +160,7 @@ def _start_with(fragments: Fragments, flat: Floats, count: int) -> None:
     add_fragment(fragments, np.int64(0), count)
 
 
-@kernel
+@inline
 def _part_over_area(tree: Tree, face: int, beam: Beam, half: float, ring: Floats) -> int:
     """Put the part of a face that is in the area's beam in `ring`, and return its size."""
     all_beyond, any_beyond = 63, 0
@@ -168,7 +180,7 @@ def _part_over_area(tree: Tree, face: int, beam: Beam, half: float, ring: Floats
     return count
 
 
-@kernel
+@inline
 def _axes_of(normal: Vector, origin: Vector) -> tuple[Plane, Plane, Plane]:
     """A face's own coordinates. The first is level, so that walls have tight bounds in them."""
     level = math.sqrt(normal[0] * normal[0] + normal[1] * normal[1])
@@ -181,7 +193,7 @@ def _axes_of(normal: Vector, origin: Vector) -> tuple[Plane, Plane, Plane]:
     )
 
 
-@kernel
+@inline
 def _lift(
     fragments: Fragments, index: int, across: Plane, upward: Plane, front: Plane, ring: Floats
 ) -> int:
@@ -198,7 +210,7 @@ def _lift(
     return count
 
 
-@kernel
+@inner
 def _emit(
     scratch: Scratch,
     count: int,

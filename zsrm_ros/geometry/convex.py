@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from zsrm_ros.arrays import Floats, Ints
-from zsrm_ros.compiled import kernel
+from zsrm_ros.geometry.compiling import inline, inner
 
 TOLERANCE_M = 1e-4  # An overlap or a gap thinner than this is none.
 _SHORTEST_EDGE_M = 1e-6  # The direction of a shorter edge is mostly rounding.
@@ -32,13 +32,13 @@ def room_for_fragments(count: int) -> Fragments:
     return Fragments(points, spans, np.empty((count, 4)), np.zeros(3, np.int64))
 
 
-@kernel
+@inline
 def value_at(plane: Plane, points: Floats, row: int) -> float:
     x, y, z = points[row, 0], points[row, 1], points[row, 2]
     return plane[0] * x + plane[1] * y + plane[2] * z + plane[3]
 
 
-@kernel
+@inner
 def clip(ring: Floats, count: int, plane: Plane) -> int:
     """Keep the part of a 3D ring where `plane` is positive, and return its number of vertices.
 
@@ -67,7 +67,7 @@ def clip(ring: Floats, count: int, plane: Plane) -> int:
     return kept - scratch if kept - scratch >= 3 else 0
 
 
-@kernel
+@inner
 def flatten(ring: Floats, count: int, to_x: Plane, to_y: Plane, flat: Floats) -> int:
     """Map a 3D ring into `flat`, counter-clockwise and without repeated points.
 
@@ -98,7 +98,7 @@ def flatten(ring: Floats, count: int, to_x: Plane, to_y: Plane, flat: Floats) ->
     return end
 
 
-@kernel
+@inline
 def bounds_of(points: Floats, first: int, count: int) -> Bounds:
     low_x = high_x = points[first, 0]
     low_y = high_y = points[first, 1]
@@ -108,7 +108,7 @@ def bounds_of(points: Floats, first: int, count: int) -> Bounds:
     return low_x, low_y, high_x, high_y
 
 
-@kernel
+@inline
 def joint_bounds(fragments: Fragments) -> Bounds:
     """The bounds of all fragments together, drawn in by the tolerance."""
     low_x = low_y = np.inf
@@ -120,7 +120,7 @@ def joint_bounds(fragments: Fragments) -> Bounds:
     return low_x + TOLERANCE_M, low_y + TOLERANCE_M, high_x - TOLERANCE_M, high_y - TOLERANCE_M
 
 
-@kernel
+@inline
 def add_fragment(fragments: Fragments, first: int, count: int) -> None:
     """Make a fragment of points that are already in the buffer."""
     index, bounds = fragments.state[COUNT], fragments.bounds
@@ -130,7 +130,7 @@ def add_fragment(fragments: Fragments, first: int, count: int) -> None:
     fragments.state[COUNT] = index + 1
 
 
-@kernel
+@inline
 def subtract(fragments: Fragments, occluder: Floats, count: int) -> bool:
     """Take a counter-clockwise convex polygon from the fragments. True if it took anything."""
     low_x, low_y, high_x, high_y = bounds_of(occluder, 0, count)
@@ -154,7 +154,7 @@ def subtract(fragments: Fragments, occluder: Floats, count: int) -> bool:
     return took
 
 
-@kernel
+@inline
 def _add_remains(fragments: Fragments, index: int, occluder: Floats, edges: int) -> bool:
     """Add the parts of one fragment that are outside the occluder, unless all of it is."""
     points, state = fragments.points, fragments.state
@@ -185,7 +185,7 @@ def _add_remains(fragments: Fragments, index: int, occluder: Floats, edges: int)
     return True
 
 
-@kernel
+@inline
 def _split(
     points: Floats, first: int, count: int, line: Vector, outside: int, inside: int
 ) -> tuple[int, int]:

@@ -18,7 +18,7 @@ from zsrm_ros.geometry.casting import (
 )
 from zsrm_ros.geometry.convex import OVERFLOW, Vector, room_for_fragments
 from zsrm_ros.geometry.regions import Area, Pieces, SatelliteRegions
-from zsrm_ros.geometry.tree import MAX_DEPTH, build_tree
+from zsrm_ros.geometry.tree import MAX_DEPTH, WIDTH, Tree, build_tree
 
 _FIRST_ROOM = 1024  # pieces; it grows when a scene needs more
 
@@ -27,9 +27,9 @@ class FastGeometry:
     """The geometry of one scene. Its buffers are reused, so use it from one thread at a time."""
 
     def __init__(self, faces: Faces) -> None:
-        self._tree = build_tree(faces)
+        self._tree = build_tree(faces) if len(faces) else None
         self._reflectors = np.empty(len(faces.normals), np.int64)
-        self._make_room(_FIRST_ROOM + int(np.diff(self._tree.starts).max(initial=0)))
+        self._make_room(_FIRST_ROOM + int(np.diff(faces.starts).max(initial=0)))
 
     def regions(
         self, area: Area, direction: ArrayLike, reflections: bool = True
@@ -38,16 +38,16 @@ class FastGeometry:
         sky = unit_vector(direction)
         if sky[2] <= GRAZING:
             return below_horizon(area)
-        if len(self._reflectors) == 0:
+        if self._tree is None:
             return SatelliteRegions(Pieces.from_rings([]), Pieces.from_rings([]), np.empty((0, 3)))
         while True:
-            regions = self._cast(_square(area), sky, reflections)
+            regions = self._cast(self._tree, _square(area), sky, reflections)
             if not self._fragments.state[OVERFLOW]:
                 return regions
             self._make_room(4 * len(self._fragments.spans))
 
-    def _cast(self, square: Square, sky: Vector, reflections: bool) -> SatelliteRegions:
-        tree, buffers = self._tree, (self._fragments, self._scratch, self._out)
+    def _cast(self, tree: Tree, square: Square, sky: Vector, reflections: bool) -> SatelliteRegions:
+        buffers = self._fragments, self._scratch, self._out
         shadow = self._pieces(cast_shadow(tree, square, sky, *buffers))
         count = 0
         if reflections:
@@ -60,9 +60,10 @@ class FastGeometry:
         return Pieces(self._out.vertices_m[: starts[-1]].copy(), starts)
 
     def _make_room(self, room: int) -> None:
-        stack, occluders = np.empty(MAX_DEPTH + 2, np.int64), np.empty_like(self._reflectors)
+        stack, occluders = np.empty(MAX_DEPTH * WIDTH, np.int64), np.empty_like(self._reflectors)
         self._fragments = room_for_fragments(room)
-        self._scratch = Scratch(np.empty((2 * room, 3)), np.empty((room, 2)), stack, occluders)
+        ring, flat = np.empty((2 * room, 3)), np.empty((room, 2))
+        self._scratch = Scratch(ring, flat, stack, np.empty(len(stack)), occluders)
         self._out = Output(np.empty((8 * room, 2)), np.zeros(room, np.int64), np.empty((room, 3)))
 
 

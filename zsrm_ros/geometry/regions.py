@@ -57,13 +57,14 @@ class Pieces:
     def __len__(self) -> int:
         return len(self.starts) - 1
 
+    def __add__(self, other: Pieces) -> Pieces:
+        starts = np.concatenate([self.starts, other.starts[1:] + self.starts[-1]])
+        return Pieces(np.concatenate([self.vertices_m, other.vertices_m]), starts)
+
     def polygon(self, less: Pieces | None = None) -> MultiPolygon:
-        """The union of the pieces, without that of `less`: valid, and on a millimetre grid."""
-        if less is None:
-            return outline(self.vertices_m, self.starts, len(self))
-        vertices_m = np.concatenate([self.vertices_m, less.vertices_m])
-        starts = np.concatenate([self.starts, less.starts[1:] + self.starts[-1]])
-        return outline(vertices_m, starts, len(self))
+        """The union of the pieces, without that of `less`: valid, and right to a millimetre."""
+        pieces = self if less is None else self + less
+        return outline(pieces.vertices_m, pieces.starts, len(self))
 
     def contains(self, points_m: ArrayLike) -> Bools:
         """Whether each point, of shape (k, 2), is in any piece."""
@@ -94,6 +95,11 @@ class SatelliteRegions:
     def reflection(self) -> MultiPolygon:
         """Where both the direct signal and an echo arrive."""
         return self.echo_pieces.polygon(less=self.shadow_pieces)
+
+    @cached_property
+    def shadow_or_reflection(self) -> MultiPolygon:
+        """Where the signal is not LOS-only. Unlike a union of the two, it has no seam."""
+        return (self.shadow_pieces + self.echo_pieces).polygon()
 
     def classes_at(self, points_m: ArrayLike) -> Ints:
         """The class of the signal at each point, of shape (k, 2)."""

@@ -1,0 +1,44 @@
+"""Variants of `kernel` for the geometry, whose inner loops call many small functions."""
+
+import zlib
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+from zsrm_ros.compiled import kernel
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def entry(function: Function) -> Function:
+    """A kernel that allocates nothing, so that no call has to count references to its arrays."""
+    return _tuned(function)
+
+
+def inner(function: Function) -> Function:
+    """The same, for other kernels to call. Python must not: it gets no wrapper."""
+    return _tuned(function, no_cpython_wrapper=True)
+
+
+def inline(function: Function) -> Function:
+    """The same, and inlined into its callers."""
+    return _tuned(function, no_cpython_wrapper=True, forceinline=True)
+
+
+def _tuned(function: Function, **options: bool) -> Function:
+    compiled: Any = kernel(function)
+    with suppress(AttributeError):  # With the compiler turned off, it is a plain function.
+        compiled.targetoptions.update(
+            _nrt=False, no_cfunc_wrapper=True, fastmath={"contract"}, **options
+        )
+        # Numba would keep a cached kernel although one that it calls, in another file, changed.
+        compiled._cache._cache_file._source_stamp = _sources_stamp()
+    return compiled
+
+
+@cache
+def _sources_stamp() -> int:
+    sources = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))]
+    return zlib.crc32(b"".join(source for source in sources if b"geometry.compiling" in source))

@@ -1,0 +1,151 @@
+"""Shadows and reflections by the paper's Algorithm 1, on constrained zonotopes.
+
+It differs from the printed text where that cannot be meant: normals point outwards, a direction
+zonotope runs one way only, and a plane neither shades nor blocks itself. Triangles whose bounds
+miss a volume are left out, which changes no result.
+"""
+
+from collections.abc import Iterator
+from itertools import chain
+
+import numpy as np
+import shapely
+from numpy.typing import ArrayLike
+
+from zsrm_ros.arrays import Bools, Floats, Ints
+from zsrm_ros.city.convex import convex_pieces
+from zsrm_ros.city.faces import Faces
+from zsrm_ros.geometry.beams import COPLANAR_M
+from zsrm_ros.geometry.casting import GRAZING
+from zsrm_ros.geometry.fast import below_horizon, unit_vector
+from zsrm_ros.geometry.regions import Area, Pieces, SatelliteRegions
+from zsrm_ros.geometry.zonotope import ConstrainedZonotope
+
+EPSILON_M = 1e5  # The paper's length of a direction zonotope.
+_GRID_M = 1e-6
+_SEAM_M = 2e-5  # What is subtracted grows by this, so that adjacent triangles leave no crack.
+_UP = np.array([0.0, 0.0, 1.0])
+
+
+class LiteralGeometry:
+    """The geometry of one scene, a triangle at a time."""
+
+    def __init__(self, faces: Faces) -> None:
+        fans = [
+            (first, corner, corner + 1, face)
+            for face, (first, end) in enumerate(zip(faces.starts, faces.starts[1:], strict=False))
+            for corner in range(first + 1, end - 1)
+        ]
+        indices = np.array(fans, dtype=np.int64).reshape(-1, 4).T
+        self._corners_m = faces.vertices_m[indices[:3]]  # (3, triangles, 3)
+        self._normals = faces.normals[indices[3]]
+
+    def regions(
+        self, area: Area, direction: ArrayLike, reflections: bool = True
+    ) -> SatelliteRegions:
+        """The regions of the satellite that lies along `direction`, in east, north and up."""
+        sky = np.array(unit_vector(direction))
+        if sky[2] <= GRAZING:
+            return below_horizon(area)
+        corners_m = np.column_stack([area.corners_m, np.full(4, area.height_m)])
+        ground = ConstrainedZonotope.zonotope(
+            corners_m.mean(axis=0), (corners_m[[1, 3]] - corners_m[0]).T / 2
+        )
+        volumes = (self._triangle(i) + _ray(-sky) for i in self._in_beam(corners_m, _UP, sky))
+        shadows = [ring for volume in volumes for ring in _convex_rings(_shape(volume & ground))]
+        echoes, delays = [], []
+        for index in self._reflection_planes(corners_m, sky) if reflections else ():
+            normal, point_m = self._normals[index], self._corners_m[0, index]
+            offset_m = normal[2] * area.height_m - normal @ point_m
+            for ring in _convex_rings(self._echo(index, ground, sky)):
+                echoes.append(ring)
+                delays.append(2 * (normal @ sky) * np.array([normal[0], normal[1], offset_m]))
+        return SatelliteRegions(
+            Pieces.from_rings(shadows), Pieces.from_rings(echoes), np.reshape(delays, (-1, 3))
+        )
+
+    def _echo(self, index: int, ground: ConstrainedZonotope, sky: Floats) -> shapely.Geometry:
+        """A triangle's potential area, less its invisible and blocked ones."""
+        plane, corners_m = self._triangle(index), self._corners_m[:, index]
+        normal = self._normals[index]
+        echo = 2 * (normal @ sky) * normal - sky
+        reflection = _ray(echo)
+        potential = _shape((plane + reflection) & ground)
+        if potential.is_empty:
+            return potential
+        invisible = (
+            plane & (self._triangle(other) + _ray(-sky))
+            for other in self._in_beam(corners_m, normal, sky)
+        )
+        blocking = (
+            (plane + reflection) & self._triangle(other)
+            for other in self._in_beam(corners_m, normal, echo, lowest_m=ground.centre[2])
+        )
+        for surface in chain(blocking, invisible):
+            lost = _shape((surface + reflection) & ground)
+            if not lost.is_empty:
+                lost = shapely.buffer(lost, _SEAM_M, join_style="bevel")
+                potential = _surfaces(shapely.difference(potential, lost, grid_size=_GRID_M))
+            if potential.is_empty:
+                break
+        return potential
+
+    def _triangle(self, index: int) -> ConstrainedZonotope:
+        return ConstrainedZonotope.hull(self._corners_m[:, index])
+
+    def _reflection_planes(self, area_corners_m: Floats, sky: Floats) -> Ints:
+        """Triangles that meet the paper's two conditions, and whose echo may touch the area."""
+        facing = self._normals @ sky
+        echoes = 2 * facing[:, None] * self._normals - sky
+        able = np.flatnonzero((facing > GRAZING) & (echoes[:, 2] < -GRAZING))
+        corners_m, echoes = self._corners_m[:, able], echoes[able]
+        heights_m = corners_m[..., 2:] - area_corners_m[0, 2]
+        landings_m = corners_m - heights_m / echoes[:, 2:] * echoes
+        near = _bounds_meet(landings_m[..., :2], area_corners_m[:, :2])
+        return able[near & (heights_m.max(axis=0)[:, 0] > 0)]
+
+    def _in_beam(
+        self, surface_m: Floats, normal: Floats, direction: Floats, lowest_m: float = -np.inf
+    ) -> Ints:
+        """Triangles that may be met from the front of a surface along a direction, nearest first."""
+        square_to_it = np.linalg.svd(direction[None])[2][1:].T
+        near = _bounds_meet(self._corners_m @ square_to_it, surface_m @ square_to_it)
+        corners_m = self._corners_m[:, near]
+        in_front = ((corners_m - surface_m[0]) @ normal).max(axis=0) > COPLANAR_M
+        found = np.flatnonzero(near)[in_front & (corners_m[..., 2].max(axis=0) > lowest_m)]
+        return found[np.argsort(self._corners_m[:, found].sum(axis=0) @ direction)]
+
+
+def _ray(direction: Floats) -> ConstrainedZonotope:
+    half = EPSILON_M / 2 * direction
+    return ConstrainedZonotope.zonotope(half, half[:, None])
+
+
+def _bounds_meet(triangles: Floats, points: Floats) -> Bools:
+    low, high = points.min(axis=0), points.max(axis=0)
+    meet = (triangles.min(axis=0) <= high) & (triangles.max(axis=0) >= low)
+    return meet[:, 0] & meet[:, 1]
+
+
+def _shape(on_ground: ConstrainedZonotope) -> shapely.Geometry:
+    """The vertex representation of a set on the antenna's plane."""
+    vertices_m = on_ground.vertices()[:, :2]
+    if len(vertices_m) < 3:
+        return shapely.Polygon()
+    hull = shapely.convex_hull(shapely.linestrings(np.round(vertices_m / _GRID_M) * _GRID_M))
+    return hull if hull.area > _GRID_M * hull.length else shapely.Polygon()
+
+
+def _surfaces(shape: shapely.Geometry) -> shapely.Geometry:
+    parts = shapely.get_parts(shapely.get_parts(shape))
+    return shapely.MultiPolygon(list(parts[shapely.area(parts) > 0]))
+
+
+def _convex_rings(shape: shapely.Geometry) -> Iterator[Floats]:
+    for part in shapely.get_parts(shape):
+        if part.area > _SEAM_M * part.length:
+            part = shapely.geometry.polygon.orient(part)
+            rings = [np.array(ring.coords)[:-1] for ring in (part.exterior, *part.interiors)]
+            corners_m = np.concatenate(rings)
+            for piece in convex_pieces(corners_m, np.cumsum([len(ring) for ring in rings])):
+                yield corners_m[piece]
