@@ -169,7 +169,6 @@ def test_damage_is_summed_up_once_and_other_logs_are_no_fault(save, caplog):
         (b"\x1f\x8b\x08 not gzip", "is not RINEX"),
         (b"#ROSBAG V2.0\n", "ROS 1 bag"),
         (b"\xb5\x62\x02\x15", "u-blox"),
-        (b"<RANGE COM1 0 54.0 FINESTEERING 2209 512449.000 02000020 5103 16809\n", "abbreviated"),
         (make_drive([0])[-1][:-1], "all 1 are corrupt or cut short"),
         (reframed(make_drive([0])[-1], log_id=1429), "no usable range log.*LOG RANGEB"),
         (reframed(make_drive([0])[-1], week=0), "found: 1 untimed"),

@@ -155,6 +155,8 @@ def _summary(counts: Counter[str]) -> str:
     notes = ["could not be read to its end"] if counts["cut short"] else []
     if counts["repaired"]:
         notes.append(f"repaired {counts['repaired']} logs that were copied as if they were text")
+    if counts["without CRC"]:
+        notes.append(f"{counts['without CRC']} logs are abbreviated ASCII, with no CRC to check")
     if skipped:
         unknown = [f"{counts['unknown']} of other kinds"] if counts["unknown"] else []
         read = sum(count for name, count in counts.items() if name.isupper())

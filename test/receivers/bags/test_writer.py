@@ -27,6 +27,13 @@ def test_raw_messages_come_back_in_order_with_their_stamps(tmp_path):
         assert message.header.stamp.sec == unix_ns // 10**9 == time.unix_s
 
 
+def test_the_pace_is_kept_after_time_jumps_back(tmp_path):
+    write_raw_bag(tmp_path / "bag", [(NOW + second, b"log") for second in (5, 6, 0, 1, 2)])
+    with AnyReader([tmp_path / "bag"]) as bag:
+        times_s = [(unix_ns - bag.start_time) / 1e9 for _, unix_ns, _ in bag.messages()]
+    assert times_s == pytest.approx([0, 1, 1, 2, 3])
+
+
 def test_metadata_is_of_the_kind_that_humble_parses(tmp_path):
     with write_bag(tmp_path / "bag") as bag:
         bag.add_topic("/text", "std_msgs/msg/String", latched=True)

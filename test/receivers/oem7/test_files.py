@@ -8,7 +8,15 @@ from collections import Counter
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support.oem7 import as_ascii, decode, encode, make_drive, make_records, seconds_of
+from support.oem7 import (
+    as_ascii,
+    decode,
+    edie_messages,
+    encode,
+    make_drive,
+    make_records,
+    seconds_of,
+)
 
 from zsrm_ros.errors import InputError
 from zsrm_ros.gnss.records import Record
@@ -63,6 +71,22 @@ def test_a_log_that_lost_bytes_does_not_take_the_next_with_it(read):
     assert (logs, counts) == (LOGS[-2:], {"corrupt": 1})
 
 
+@pytest.mark.parametrize("line_end", [b"\r\n", b"\n", b"\r", b" \n \n"])
+def test_abbreviated_ascii_reads_as_ascii_does(read, line_end):
+    logs = encode(make_records(), "secondary")
+    forms = [bytes(message.to_abbrev_ascii().message) for message in edie_messages(logs)]
+    text = b"<OK\r\n[COM1]".join(forms).replace(b"\r\n", line_end)
+    expected, _ = read(b"".join(as_ascii(logs)))
+    assert read(text) == (expected, {"without CRC": len(logs)})
+
+
+def test_an_abbreviated_log_that_is_cut_anywhere_gives_no_record():
+    for message in edie_messages([LOGS[1], LOGS[-1]]):
+        text = bytes(message.to_abbrev_ascii().message).rstrip()
+        for end in range(len(text) + 1):
+            assert decode(split_logs([text[:end]], Counter())) == []
+
+
 def test_a_changed_digit_fails_the_crc(read, lines):
     assert read(lines[-1].replace(b",2300,", b",2301,")) == ([], {"corrupt": 1})
 
@@ -97,7 +121,9 @@ def test_a_gzip_bomb_is_refused(read, monkeypatch):
         read(gzip.compress((LOGS[0] + bytes(100_000)) * 100))
 
 
-@pytest.mark.parametrize("filler", [b"\x00", b"#RANGEA," + b"1" * 1000])
+@pytest.mark.parametrize(
+    "filler", [b"\x00", LOGS[-1][:10], b"#RANGEA," + b"1" * 1000, b"<RANGE COM1 0 1" + b" " * 1000]
+)
 def test_an_endless_stream_without_logs_is_given_up(filler):
     counts = Counter()
     assert list(split_logs(itertools.repeat(filler * (2**18 // len(filler))), counts)) == []

@@ -25,7 +25,8 @@ class McapFile:
 
     def topics(self) -> dict[str, str]:
         """Each topic's type: from the summary at the file's end, or else by reading it all."""
-        return self._topics_from(self._summary_start()) or self._topics_from(len(MAGIC))
+        summary = self._topics_from(self._summary_start())
+        return summary if summary and all(summary.values()) else self._topics_from(len(MAGIC))
 
     def messages(self, topic: str) -> Iterator[bytes]:
         """Raises DamagedBagError after the last whole message if the file is not whole."""

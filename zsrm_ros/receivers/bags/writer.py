@@ -8,7 +8,7 @@ import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, Final
 
 import numpy as np
 from rosbags import interfaces
@@ -21,11 +21,13 @@ from zsrm_ros.receivers.bags.reader import RAW_TOPIC, RAW_TYPE
 
 # Humble cannot parse the QoS of version 9, and has no MCAP plugin by default. Hence version 8,
 # in SQLite.
-_METADATA_VERSION = 8
+_METADATA_VERSION: Final = 8
 _FOREVER = interfaces.QosTime(9_223_372_036, 854_775_807)  # as rosbag2 records it
 _RAW_DEFINITION = "std_msgs/Header header\nuint8[] message_data\n"
 _DRIVER_DEPTH = 200
 _DRIVER_FRAME = "gps"
+_JUMP_NS = 10**6  # Less than this is only the nanoseconds added to keep equal times in order.
+_LATEST_NS, _LATEST_STAMP_S = 2**62, 2**31 - 1  # within what their fields hold
 _URI_CHARACTERS = re.compile("[?#%]")
 
 
@@ -88,17 +90,19 @@ def write_bag(path: str | os.PathLike[str]) -> Iterator[BagWriter]:
 
 def write_raw_bag(path: str | os.PathLike[str], messages: Iterable[tuple[GpsTime, bytes]]) -> int:
     """Write logs as the driver's raw topic, stamped with their times. Returns how many."""
-    count, unix_ns = 0, 0
+    count, unix_ns, delay_ns = 0, 0, 0
     with write_bag(path) as bag:
         bag.add_topic(RAW_TOPIC, RAW_TYPE, depth=_DRIVER_DEPTH)
         stamp_type = bag.types["builtin_interfaces/msg/Time"]
         for time, data in messages:
             stamp_ns = round(time.unix_s * 1e6) * 1000
             seconds, nanoseconds = divmod(stamp_ns, 10**9)
-            stamp = stamp_type(min(seconds, 2**31 - 1), nanoseconds)
+            stamp = stamp_type(min(seconds, _LATEST_STAMP_S), nanoseconds)
             header = bag.types["std_msgs/msg/Header"](stamp, _DRIVER_FRAME)
-            # Players sort by this time, so it must grow for the order to be kept.
-            unix_ns = max(min(stamp_ns, 2**62), unix_ns + 1)
+            # Players sort and pace by the bag's time, so it runs on where GNSS time jumps back.
+            if stamp_ns + delay_ns < unix_ns - _JUMP_NS:
+                delay_ns = unix_ns - stamp_ns
+            unix_ns = max(min(stamp_ns + delay_ns, _LATEST_NS), unix_ns + 1)
             bag.write(RAW_TOPIC, unix_ns, bag.types[RAW_TYPE](header, np.frombuffer(data, "u1")))
             count += 1
     return count

@@ -16,23 +16,26 @@ from zsrm_ros.receivers.oem7.frames import BadLogError
 MAX_BYTES_BEFORE_FIRST_LOG = 4 << 20
 MAX_BYTES_BETWEEN_LOGS = 64 << 20
 MAX_UNPACKED_RATIO = 200  # of gzip. Logs pack to no less than a tenth.
+_FALSE_START_BYTES = 1024  # what a damaged log counts for against the first two, as it takes work
 _CHUNK_BYTES = 1 << 18
 _MAX_ASCII_BYTES = 1 << 16
 _GZIP_MAGIC = b"\x1f\x8b\x08"
-_LOG_START = re.compile(rb"\xaa\x44[\x12\x13]|#[A-Z][A-Z0-9_]{2,40},")
+_LOG_START = re.compile(
+    rb"\xaa\x44[\x12\x13]|#[A-Z][A-Z0-9_]{2,40},|<[A-Z][A-Z0-9_]{2,40} \w{1,40} \d{1,9} \d"
+)
 # Printable characters but # and *, so that a search never runs past the next log's start.
 _ASCII_LOG = re.compile(rb'#([ -"$-)+-~]{1,%d})(?:\*([0-9a-fA-F]{8}))?' % _MAX_ASCII_BYTES)
+_ABBREVIATED_LOG = re.compile(rb"<([ -;=-~]+)((?:[\t\r\n]\s*< [ -;=-~]*)+)")
 _WHOLE_HEADER = re.compile(rb"\xaa\x44\x12\x1c|#[A-Z0-9_]{3,40},(?:[\w.]{1,40},){8}\d+;")
-_ABBREVIATED_HEADER = re.compile(rb"<[A-Z0-9_]{3,40} \w{1,40} \d{1,9} [\d.]{1,9} [A-Z]+ \d")
 _UBLOX_SYNC = b"\xb5\x62"
 _LOOK_AHEAD_BYTES = _MAX_ASCII_BYTES + 16
 
 
 def read_logs(path: Path, counts: Counter[str]) -> Iterator[bytes]:
-    """Each log with a right CRC, in binary. What is skipped is added to `counts`.
+    """Each sound log, in binary. What is skipped is added to `counts`.
 
-    Besides the decoder's reasons, `counts` has "repaired" logs, and gets "cut short" if the
-    file could not be read to its end.
+    Besides the decoder's reasons, `counts` has the logs that were "repaired" or came "without
+    CRC", and gets "cut short" if the file could not be read to its end.
     """
     return split_logs(_as_single_bytes(_chunks(path, counts)), counts)
 
@@ -40,11 +43,6 @@ def read_logs(path: Path, counts: Counter[str]) -> Iterator[bytes]:
 def why_no_logs(path: Path, counts: Counter[str]) -> str:
     """What to tell the user about a file in which `read_logs` found none."""
     start = next(_as_single_bytes(_chunks(path, Counter())), b"")
-    if _ABBREVIATED_HEADER.search(start):
-        return (
-            "holds NovAtel logs in abbreviated ASCII, which has no CRC. Log RANGEB or RANGEA, "
-            "or turn the file into binary with NovAtel's converter"
-        )
     if start.startswith(_UBLOX_SYNC):
         return "is a u-blox log; turn it into RINEX with RTKLIB's convbin"
     if _WHOLE_HEADER.search(start):
@@ -63,13 +61,13 @@ def split_logs(chunks: Iterable[bytes], counts: Counter[str]) -> Iterator[bytes]
         position = 0
         allowance -= len(chunk)
         while (found := _LOG_START.search(buffer, position)) and found.start() < settled:
-            take = _take_ascii if found[0].startswith(b"#") else _take_binary
-            length, log = take(buffer, found.start(), counts)
+            length, log = _TAKERS[found[0][0]](buffer, found.start(), counts)
             position = found.start() + max(length, 1)
-            if length:
-                allowance = MAX_BYTES_BETWEEN_LOGS
+            allowance = MAX_BYTES_BETWEEN_LOGS if length else allowance - _FALSE_START_BYTES
             if log:
                 yield log
+            elif allowance < 0:
+                break
         if allowance < 0:
             counts["cut short"] += 1
             return
@@ -110,13 +108,35 @@ def _take_ascii(buffer: bytes, start: int, counts: Counter[str]) -> tuple[int, b
     if frames.crc32(found[1]) != int(found[2], 16):
         counts["corrupt"] += 1
         return 0, None
-    try:
-        log = to_binary(found[1].decode("ascii"))
-        counts["unknown"] += log is None
-    except BadLogError:
-        log = None
-        counts["corrupt"] += 1
+    return len(found[0]), _converted(found[1], counts)
+
+
+def _take_abbreviated(buffer: bytes, start: int, counts: Counter[str]) -> tuple[int, bytes | None]:
+    """What a receiver prints by default: fields between spaces, on lines that start with <."""
+    found = _ABBREVIATED_LOG.match(buffer, start, start + _MAX_ASCII_BYTES)
+    if not found or not buffer[found.end() : found.end() + 1].isspace():
+        counts["truncated"] += 1
+        return 0, None
+    name, *header = found[1].split()
+    kind, mark, antenna = name.partition(b"_")
+    body = found[2].replace(b"<", b" ").split()
+    text = b",".join([kind + b"A" + mark + antenna, *header]) + b";" + b",".join(body)
+    log = _converted(text, counts)
+    counts["without CRC"] += log is not None
     return len(found[0]), log
+
+
+def _converted(text: bytes, counts: Counter[str]) -> bytes | None:
+    try:
+        log = to_binary(text.decode("ascii"))
+    except BadLogError:
+        counts["corrupt"] += 1
+        return None
+    counts["unknown"] += log is None
+    return log
+
+
+_TAKERS = {ord("#"): _take_ascii, ord("<"): _take_abbreviated, frames.SYNC[0]: _take_binary}
 
 
 def _marking_the_end(chunks: Iterable[bytes]) -> Iterator[tuple[bytes, bool]]:
