@@ -1,0 +1,107 @@
+"""The three trained classifiers as plain arrays, and their predictions."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from zsrm_ros.arrays import Bools, Floats
+from zsrm_ros.compiled import kernel
+
+CLASSIFIER_NAMES = ("random forest", "gradient boosting", "SVM")
+LEAF = -1  # in place of a node's feature
+
+
+@dataclass(frozen=True)
+class Trees:
+    """Decision trees in depth-first order, so that a node's left child is the next node."""
+
+    roots: NDArray[np.int32]
+    features: NDArray[np.int32]  # per node; LEAF for a leaf
+    thresholds: NDArray[np.float32]  # go left if the feature is at most this
+    links: NDArray[np.int32]  # the right child, or a leaf's row of `values`
+    values: NDArray[np.float32]  # (leaves, 3) what a leaf adds to each class's score
+
+    def scores(self, inputs: Floats) -> Floats:
+        single = np.ascontiguousarray(inputs, np.float32)  # as scikit-learn compares them
+        return _add_leaves(
+            single, self.roots, self.features, self.thresholds, self.links, self.values
+        )
+
+
+@dataclass(frozen=True)
+class SupportVectors:
+    """A radial-basis SVM for each pair of classes, and Platt's scaling of the three margins."""
+
+    input_scales: Floats  # These include the kernel's width.
+    vectors: NDArray[np.float32]  # (k, features), scaled
+    coefficients: NDArray[np.float32]  # (k, 3 pairs)
+    intercepts: Floats
+    platt_weights: Floats  # (3 pairs, 3 classes)
+    platt_intercepts: Floats
+
+    def margins(self, inputs: Floats) -> Floats:
+        scaled = (inputs * self.input_scales).astype(np.float32)
+        exponents = 2 * scaled @ self.vectors.T
+        exponents -= np.einsum("ij,ij->i", self.vectors, self.vectors)
+        exponents -= np.einsum("ij,ij->i", scaled, scaled)[:, None]
+        # The lower limit keeps clear of subnormal numbers, which are slow.
+        return np.exp(exponents.clip(-60.0, 0.0)) @ self.coefficients + self.intercepts
+
+    def scores(self, inputs: Floats) -> Floats:
+        return self.margins(inputs) @ self.platt_weights + self.platt_intercepts
+
+
+@dataclass(frozen=True)
+class Model:
+    features: tuple[str, ...]
+    places: tuple[str, ...]  # where its training signals were recorded
+    extents_km: Floats  # (places, 2, 3) the corners of an Earth-centred box around each
+    stand_ins: Floats  # per feature: what replaces a missing value
+    forest: Trees
+    boosting: Trees
+    svm: SupportVectors
+    vote_weights: Floats  # (3 classifiers, 3 classes) each votes for its best weighted class
+    calibration: Floats  # slope and offset of the log-odds of LOS
+
+    def has_seen(self, ecef_m: Floats) -> Bools:
+        """Whether each position, of shape (n, 3), is at a place that it was trained on."""
+        at_km, low_km, high_km = ecef_m[:, None] / 1000, *self.extents_km.swapaxes(0, 1)
+        return ((at_km >= low_km) & (at_km <= high_km)).all(axis=2).any(axis=1)
+
+    def probabilities(self, features: Floats) -> Floats:
+        """Shape (3 classifiers, n, 3 classes), from features that may be NaN."""
+        inputs = np.where(np.isfinite(features), features, self.stand_ins)
+        shares = self.forest.scores(inputs) + 1e-12
+        return np.stack(
+            [
+                shares / shares.sum(axis=1, keepdims=True),
+                _softmax(self.boosting.scores(inputs)),
+                _softmax(self.svm.scores(inputs)),
+            ]
+        )
+
+
+def _softmax(scores: Floats) -> Floats:
+    odds = np.exp(scores - scores.max(axis=1, keepdims=True))
+    return odds / odds.sum(axis=1, keepdims=True)
+
+
+@kernel
+def _add_leaves(
+    inputs: NDArray[np.float32],
+    roots: NDArray[np.int32],
+    features: NDArray[np.int32],
+    thresholds: NDArray[np.float32],
+    links: NDArray[np.int32],
+    values: NDArray[np.float32],
+) -> Floats:
+    scores = np.zeros((len(inputs), 3))
+    for root in roots:
+        for row in range(len(inputs)):
+            node = root
+            while features[node] != LEAF:
+                node = node + 1 if inputs[row, features[node]] <= thresholds[node] else links[node]
+            for column in range(3):
+                scores[row, column] += values[links[node], column]
+    return scores
