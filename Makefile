@@ -39,10 +39,11 @@ bench: $(VENV)/.ready-dev ## Measure speed and memory (needs ZSRM_DATA)
 	$(BIN)/python -m benchmarks
 
 evaluate: $(VENV)/.ready-dev ## Score every method on the public drives (needs ZSRM_DATA)
-	$(BIN)/zsrm evaluate benchmarks/drives.yaml --out out/evaluation
+	$(BIN)/zsrm evaluate config/public_drives.yaml --out out/evaluation
 
 model: $(VENV)/.ready-dev ## Rebuild the shipped classifier (needs ZSRM_DATA)
-	$(BIN)/zsrm train benchmarks/drives.yaml --out models
+	$(BIN)/zsrm train config/public_drives.yaml --out models/signal_classifier.npz \
+		--held-out-models build/models
 
 lock: $(VENV)/.ready-dev ## Pin the dependencies of setup.py in requirements-lock.txt
 	$(BIN)/uv pip compile setup.py --extra dev --universal --python-version 3.10 \

@@ -42,6 +42,7 @@ setup(
         "shapely>=2.0",
         "scikit-learn>=1.4",
         "numba>=0.59",
+        "contourpy>=1.0.7",
         "pyproj>=3.6",
         "lxml>=5.2",
         "PyYAML>=6.0",
@@ -55,13 +56,12 @@ setup(
     extras_require={
         "osm": ["osmium>=4.0"],
         "plot": ["matplotlib>=3.6"],
-        "literal": ["zonoopt>=2.5"],
         "test": ["pytest", "hypothesis", "psutil"],
         "dev": [
-            *("osmium", "matplotlib", "zonoopt"),
+            *("osmium", "matplotlib"),
             *("pytest", "pytest-xdist", "hypothesis", "psutil", "playwright", "build", "uv"),
             *("ruff", "mypy", "types-PyYAML", "import-linter"),
-            *("embreex", "pyrtklib", "novatel-edie"),  # independent judges
+            *("embreex", "pyrtklib", "zonoopt", "novatel-edie"),  # independent judges
         ],
     },
     entry_points={

@@ -61,7 +61,7 @@ def test_flags_become_settings():
 
 @pytest.mark.parametrize("value", ["-1", "nan", "inf"])
 def test_a_bad_value_names_its_flag(value):
-    with pytest.raises(InputError, match="^--antenna-height: must be between 0 and 50"):
+    with pytest.raises(InputError, match=r"^--antenna-height: must be between 0 and 50"):
         settings_of("--antenna-height", value)
 
 

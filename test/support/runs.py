@@ -11,6 +11,7 @@ import pytest
 from zsrm_ros.gnss.frames import LocalFrame
 from zsrm_ros.gnss.time import GpsTime
 from zsrm_ros.receivers.truth import Truth
+from zsrm_ros.settings import Settings, options
 from zsrm_ros.solution import PositionSet, Solution, Status
 
 FRAME = LocalFrame(22.3, 114.18)
@@ -62,3 +63,14 @@ def truth_at_origin(speeds_mps, heading_deg=0.0):
     place = (FRAME.latitude_deg, FRAME.longitude_deg, 0.0, heading_deg)
     rows = [(START.seconds + second, *place, speed) for second, speed in enumerate(speeds_mps)]
     return Truth.from_rows(np.array(rows), "truth.csv")
+
+
+def flags_of(settings):
+    """The flags that give these settings."""
+    flags = []
+    for field, option in options().items():
+        value = getattr(settings, field)
+        if value != getattr(Settings(), field):
+            values = value if option.kind is tuple else [value]
+            flags += [f"--{option.name.replace('_', '-')}={each}" for each in values]
+    return flags

@@ -31,12 +31,11 @@ def faces_along(city: City, plan: Plan, route_m: Floats) -> tuple[Faces, bool]:
     origins = shapely.STRtree(shapely.points(origins_m))
     route = shapely.STRtree(shapely.points(route_m[:, :2]))
     for number, origin_m in enumerate(origins_m):
-        scene = city.scene(plan.frame_at(origin_m))
-        if not len(scene.faces):
+        frame = plan.frame_at(origin_m)
+        faces = city.scene(frame).faces
+        if not len(faces):
             continue
-        faces = replace(
-            scene.faces, vertices_m=plan.from_frame(scene.frame, scene.faces.vertices_m)
-        )
+        faces = replace(faces, vertices_m=plan.from_frame(frame, faces.vertices_m))
         # Scenes overlap, so each gives only the faces that are nearest to it.
         faces = faces.select(origins.nearest(_centres(faces)) == number)
         found = _prominence(faces, route, route_m[:, 2])

@@ -8,6 +8,7 @@ const LEAST_AREA_M2 = 0.001;
 const dot = (a, b) => a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
 const along = (p, t, v) => [p[0] + t * v[0], p[1] + t * v[1], p[2] + t * v[2]];
 const overlap = (a, b) => a[0] < b[2] && b[0] < a[2] && a[1] < b[3] && b[1] < a[3];
+const boxAbout = ([x, y], reach) => [x - reach, y - reach, x + reach, y + reach];
 
 function boxOf(ring) {
   let [west, south, east, north] = [Infinity, Infinity, -Infinity, -Infinity];
@@ -70,6 +71,7 @@ function subtract(pieces, hole) {
     return (p) => east * (p[1] - a[1]) - north * (p[0] - a[0]);
   });
   return pieces.flatMap((piece) => {
+    if (sides.some((side) => piece.every((point) => side(point) <= 0))) return [piece];
     const outside = [];
     let inside = piece;
     for (const side of sides) {
@@ -83,37 +85,50 @@ function subtract(pieces, hole) {
 
 /** One satellite's shadows and echoes at a height, as convex rings that are right inside `box`. */
 function regions(faces, toSatellite, height, box) {
+  const skyward = turnedTo(toSatellite);
   const casters = faces
     .filter((face) => face.top > height)
-    .map((face) => {
-      const ring = clip(face.ring, (point) => point[2] - height);
+    .map(({ ring: whole, normal, box }) => {
+      const ring = clip(whole, (point) => point[2] - height);
       const shadow = project(ring, toSatellite, height);
-      return { ring, normal: face.normal, box: face.box, shadow, shadowBox: boxOf(shadow) };
+      return { ring, normal, box, shadow, skyBox: boxOf(shadow.map(skyward)) };
     });
   return {
-    shadows: casters.filter((caster) => overlap(caster.shadowBox, box)).map((c) => c.shadow),
+    shadows: casters.map(({ shadow }) => shadow).filter((shadow) => overlap(boxOf(shadow), box)),
     echoes: casters.flatMap((wall) => echo(wall, casters, toSatellite, height, box)),
   };
 }
 
+/** Gives coordinates along and across a direction, in which boxes fit long shadows tightly. */
+function turnedTo([east, north]) {
+  const angle = Math.atan2(north, east);
+  const [cosine, sine] = [Math.cos(angle), Math.sin(angle)];
+  return (p) => [p[0] * cosine + p[1] * sine, p[1] * cosine - p[0] * sine];
+}
+
 /** Where one wall's bounce arrives: all that it could light, less what other faces stop. */
-function echo(wall, casters, toSatellite, height, box) {
+function echo(wall, casters, toSatellite, height, [west, south, east, north]) {
   const facing = dot(wall.normal, toSatellite);
   const outgoing = along(toSatellite.map((value) => -value), 2 * facing, wall.normal);
   if (facing < 1e-6 || outgoing[2] > -1e-6) return [];
-  const potential = project(wall.ring, outgoing, height);
-  if (!overlap(boxOf(potential), box)) return [];
+  const edges = [(p) => p[0] - west, (p) => p[1] - south, (p) => east - p[0], (p) => north - p[1]];
+  const potential = edges.reduce(clip, project(wall.ring, outgoing, height));
+  if (signedArea(potential) < LEAST_AREA_M2) return [];
   const offset = dot(wall.normal, wall.ring[0]);
   const ahead = (point) => dot(wall.normal, point) - offset;
-  const ontoWall = (point) => along(point, -ahead(point) / facing, toSatellite);
-  const reach = boxOf([...wall.ring, ...potential]);
+  const ontoWall = (ring, way) => ring.map((p) => along(p, -ahead(p) / dot(wall.normal, way), way));
+  const mirror = ontoWall(potential, outgoing);
+  const skyBox = boxOf(project(mirror, toSatellite, height).map(turnedTo(toSatellite)));
+  const reach = boxOf([...mirror, ...potential]);
+  const across = turnedTo(outgoing);
+  const beam = boxOf([...mirror, ...potential].map(across));
   let pieces = [potential];
   for (const other of casters) {
-    const hides = overlap(other.shadowBox, wall.shadowBox);
-    const blocks = overlap(other.box, reach);
+    const hides = overlap(other.skyBox, skyBox);
+    const blocks = overlap(other.box, reach) && overlap(boxOf(other.ring.map(across)), beam);
     if (!hides && !blocks) continue;
     const front = clip(other.ring, (point) => ahead(point) - IN_FRONT_M);
-    if (hides) pieces = subtract(pieces, project(front.map(ontoWall), outgoing, height));
+    if (hides) pieces = subtract(pieces, project(ontoWall(front, toSatellite), outgoing, height));
     if (blocks) pieces = subtract(pieces, project(front, outgoing, height));
     if (!pieces.length) break;
   }

@@ -9,10 +9,10 @@ class Page {
     const onPick = (index) => this.show(index);
     hideWhatIsMissing(run);
     this.map = new CityMap(run, { onPick, onMove: () => this.show(this.index) });
-    this.sky = new SkyPlot((name) => {
-      this.satellite = name === this.satellite ? null : name;
-      this.show(this.index);
-    });
+    this.sky = new SkyPlot((name) => this.choose(name === this.satellite ? "" : name));
+    const names = new Set(epochs.flatMap((epoch) => epoch.sky.map(({ name }) => name)));
+    byId("satellite").append(...[...names].sort().map((name) => new Option(name)));
+    byId("satellite").onchange = (event) => this.choose(event.target.value);
     const error = { value: (e) => e.error, floor: 0.1, flagged: (e) => e.holds === false };
     const area = { value: (e) => e.area || undefined, floor: 1, flagged: (e) => e.status !== "matched" };
     this.charts = [
@@ -34,11 +34,16 @@ class Page {
     const matched = epochs.filter((epoch) => epoch.status === "matched");
     const start = matched[matched.length >> 1] ?? epochs.find((epoch) => epoch.fix) ?? epochs[0];
     const asked = parseInt(address.get("epoch"));
-    const index = Number.isNaN(asked) ? epochs.indexOf(start) : clamp(asked, 0, epochs.length - 1);
+    const index = Number.isNaN(asked) ? start.index : clamp(asked, 0, epochs.length - 1);
     const offset = ({ elevation }) => Math.abs(elevation - radians(55));
     const [fitting] = [...epochs[index].sky].sort((a, b) => offset(a) - offset(b));
-    this.satellite = address.get("satellite") ?? (this.run.faces.length ? fitting?.name : null);
-    this.show(index);
+    this.index = index;
+    this.choose(address.get("satellite") ?? fitting?.name ?? "");
+  }
+
+  choose(name) {
+    byId("satellite").value = this.satellite = name;
+    this.show(this.index);
   }
 
   /** Drawing waits for the next frame, so a fast slider skips epochs and does not queue them. */
@@ -65,7 +70,7 @@ class Page {
     byId("clock").textContent = `${utc.slice(0, 10)} ${utc.slice(11, 21)} UTC`;
     document.body.dataset.epoch = this.index;
     clearTimeout(this.addressTimer);
-    const address = `#epoch=${this.index}&satellite=${encodeURIComponent(this.satellite ?? "")}`;
+    const address = `#epoch=${this.index}&satellite=${encodeURIComponent(this.satellite)}`;
     this.addressTimer = setTimeout(() => history.replaceState(null, "", address), 500);
   }
 
@@ -90,7 +95,7 @@ function hideWhatIsMissing({ faces, epochs }) {
 function facesNear(faces, [east, north, up]) {
   return faces.filter(({ box, top }) => {
     const reach = REGION_REACH_M + (top - up) / LEAST_SLOPE;
-    return top > up && overlap(box, [east - reach, north - reach, east + reach, north + reach]);
+    return top > up && overlap(box, boxAbout([east, north], reach));
   });
 }
 

@@ -2,6 +2,7 @@
 
 const STREET_SCALE = 4.2; // pixels a metre
 const TRACK_BREAK_S = 30;
+const RECENT_EPOCHS = 15; // These stand out from the rest of the track.
 const ROOF_SHADES = 8;
 const REGION_REACH_M = 200; // Shadows are drawn this far about the fix.
 
@@ -59,8 +60,9 @@ class View {
 
   mark([east, north], pixels, fill, stroke = "#fff") {
     const radius = pixels / this.scale;
-    const turn = (_, i) => [east + radius * Math.cos(i / 3.82), north + radius * Math.sin(i / 3.82)];
-    this.paint([Array.from({ length: 24 }, turn)], { fill, stroke, width: 1.5 });
+    const angles = Array.from({ length: 24 }, (_, i) => radians(15 * i));
+    const ring = angles.map((a) => [east + radius * Math.cos(a), north + radius * Math.sin(a)]);
+    this.paint([ring], { fill, stroke, width: 1.5 });
   }
 }
 
@@ -140,7 +142,10 @@ class CityMap {
     const line = { open: true, stroke: colour("truth"), width: 1.2, dash: [5, 4] };
     // Dashes cost by their length, on the screen or off it.
     view.paint(within(this.truth, view.box), line);
-    view.paint(this.track, { open: true, stroke: colour("track"), width: 1.8 });
+    const close = view.scale > 1.5;
+    view.paint(this.track, { open: true, stroke: colour(close ? "trail" : "track"), width: 1.3 });
+    const recent = this.run.epochs.slice(Math.max(epoch.index - RECENT_EPOCHS, 0), epoch.index + 1);
+    view.paint(runsOf(recent, "fix"), { open: true, stroke: colour("track"), width: 2.2 });
     if (epoch.fix && satellite) this.drawBearing(epoch.fix, satellite);
     epoch.modes.forEach((rings, index) => {
       const style = { fill: colour("set"), stroke: colour("track"), width: index ? 0.6 : 1.6 };
@@ -154,13 +159,13 @@ class CityMap {
 
   drawRegions([east, north, up], satellite, near) {
     const { pen, box } = this.view;
-    const window = [east - REGION_REACH_M, north - REGION_REACH_M];
-    window.push(east + REGION_REACH_M, north + REGION_REACH_M);
-    const shown = window.map((edge, i) => (i < 2 ? Math.max : Math.min)(edge, box[i]));
+    const shown = boxAbout([east, north], REGION_REACH_M).map((edge, i) => (i < 2 ? Math.max : Math.min)(edge, box[i]));
     const { shadows, echoes } = regions(near, satellite.direction, up, shown);
     pen.save();
     pen.beginPath();
     pen.arc(east, north, REGION_REACH_M, 0, 2 * Math.PI);
+    Object.assign(pen, { strokeStyle: colour("shadow"), lineWidth: 2 / this.view.scale });
+    pen.stroke();
     pen.clip();
     this.view.paint(echoes, { fill: colour("reflection") });
     this.view.paint(shadows, { fill: colour("shadow") });
@@ -231,7 +236,7 @@ class CityMap {
 
 /** Unbroken stretches of the epochs' `fix` or `truth`. */
 function runsOf(epochs, name) {
-  const typical = epochs[epochs.length - 1].elapsed / epochs.length;
+  const typical = (epochs.at(-1).elapsed - epochs[0].elapsed) / epochs.length;
   const runs = [];
   epochs.forEach((epoch, index) => {
     if (!epoch[name]) return;

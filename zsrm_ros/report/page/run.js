@@ -25,6 +25,7 @@ async function loadRun() {
     // Time runs on where a recording loops, and where a receiver's clock is not yet set.
     const step = index ? epoch.unix - epochs[index - 1].unix : 0;
     epoch.elapsed = index ? epochs[index - 1].elapsed + (step > 0 && step < 86400 ? step : 0) : 0;
+    epoch.index = index;
     epoch.sky = epoch.sky.map((row) => makeSatellite(row, epoch.north ?? 0));
     const unpack = (ring) => fromSteps(ring, 2, head.setStepsPerMetre);
     epoch.modes = (epoch.modes ?? []).map((rings) => rings.map(unpack));
