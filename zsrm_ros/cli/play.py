@@ -3,7 +3,6 @@
 import argparse
 import logging
 import math
-import os
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
@@ -12,7 +11,7 @@ from zsrm_ros.cli.options import add_settings, settings_from
 from zsrm_ros.errors import InputError
 from zsrm_ros.messages.topics import RAW_TOPIC
 from zsrm_ros.receivers.inputs import RawMessage, raw_messages
-from zsrm_ros.ros.context import require_ros, start_ros
+from zsrm_ros.ros.context import require_ros
 
 if TYPE_CHECKING:
     from zsrm_ros.ros.player import Player
@@ -52,17 +51,10 @@ def run(arguments: argparse.Namespace) -> int:
 
     read()  # Refuse bad input before waiting for anyone.
     require_ros()
-    import rclpy
+    from zsrm_ros.ros.player import open_player
 
-    from zsrm_ros.ros.player import Player
-
-    start_ros([])
-    try:
-        node = rclpy.create_node(f"zsrm_play_{os.getpid()}")
-        _play(Player(node, arguments.topic, arguments.clock), read, arguments)
-        node.destroy_node()
-    finally:
-        rclpy.try_shutdown()
+    with open_player(arguments.topic, arguments.clock) as player:
+        _play(player, read, arguments)
     return 0
 
 

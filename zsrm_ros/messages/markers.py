@@ -11,6 +11,7 @@ import shapely
 from shapely import Polygon
 
 from zsrm_ros.arrays import Bools, Floats
+from zsrm_ros.city.limits import LOWEST_GROUND_M
 from zsrm_ros.messages.placement import Placement
 from zsrm_ros.messages.positions import pose
 from zsrm_ros.messages.topics import Content
@@ -18,11 +19,13 @@ from zsrm_ros.solution import PositionSet, Sky, Solution, Status
 
 if TYPE_CHECKING:
     from zsrm_ros.city.faces import Faces
+    from zsrm_ros.city.scene import Scene
 
 Colour = tuple[float, float, float]
 
 SPHERE, LINE_STRIP, LINE_LIST, TRIANGLE_LIST = 2, 4, 5, 11  # visualization_msgs/Marker
 DELETEALL = 3
+UPRIGHT = {"orientation": {"w": 1.0}}
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, GREEN, ORANGE = (0.34, 0.71, 0.91), (0.0, 0.62, 0.45), (0.9, 0.62, 0.0)
@@ -35,12 +38,14 @@ RAYS = {
     -1: ("rays/undecided", GREY),
 }
 RAY_LENGTH_M = 100.0
+# Where a map gives no bases, its walls run down to the lowest ground. They are drawn to the road.
+BASELESS_BELOW_M = LOWEST_GROUND_M + 10.0
 LAYER_M = 0.05  # between flat markers, which flicker if they share a plane
 
 
 def marker_array(markers: Iterable[Content], header: Content) -> Content:
     """These markers in place of all earlier ones. Empty ones, an error in RViz, are left out."""
-    clear = {"header": header, "ns": "clear", "action": DELETEALL}
+    clear = {"header": header, "ns": "clear", "action": DELETEALL, "pose": UPRIGHT}
     drawn = [marker for marker in markers if "points" not in marker or len(marker["points"]) > 1]
     return {"markers": [clear, *({**marker, "header": header} for marker in drawn)]}
 
@@ -71,15 +76,17 @@ def region_markers(solution: Solution, placement: Placement) -> Iterator[Content
 
 
 def building_markers(
-    faces: Faces, shown: Bools, uncertain: Bools, map_zero_m: float, placement: Placement
+    scene: Scene, shown: Bools, map_zero_m: float, road_m: float, placement: Placement
 ) -> Iterator[Content]:
     """The faces that are `shown`; those of guessed height have a colour of their own."""
     for name, chosen, colour in (
-        ("buildings", shown & ~uncertain, GREY),
-        ("buildings/guessed_height", shown & uncertain, SAND),
+        ("buildings", shown & ~scene.uncertain, GREY),
+        ("buildings/guessed_height", shown & scene.uncertain, SAND),
     ):
-        points_m = placement.points(_fans(faces, chosen) + np.array([0.0, 0.0, map_zero_m]))
-        yield _marker(name, TRIANGLE_LIST, colour, 0.6) | {"points": points_m}
+        points_m = _fans(scene.faces, chosen)
+        baseless = points_m[:, 2] < BASELESS_BELOW_M
+        points_m[:, 2] = np.where(baseless, road_m, points_m[:, 2] + map_zero_m)
+        yield _marker(name, TRIANGLE_LIST, colour, 0.6) | {"points": placement.points(points_m)}
 
 
 def _modes(found: PositionSet, placement: Placement) -> Iterator[Content]:
@@ -107,7 +114,7 @@ def _marker(
     return {
         "ns": name,
         "type": kind,
-        "pose": {"orientation": {"w": 1.0}},
+        "pose": UPRIGHT,
         # RViz warns of a line whose scale is more than a width.
         "scale": dict.fromkeys("x" if kind in (LINE_STRIP, LINE_LIST) else "xyz", size_m),
         "color": dict(zip("rgba", (*colour, float(opacity)), strict=True)),

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import math
 from collections import deque
 from collections.abc import Container, Iterator
@@ -11,16 +10,17 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from zsrm_ros.arrays import Floats
+from zsrm_ros.arrays import Bools, Floats
 from zsrm_ros.gnss.frames import LocalFrame
 from zsrm_ros.gnss.time import GpsTime
 from zsrm_ros.messages import markers, positions, topics
-from zsrm_ros.messages.geojson import feature_collection
+from zsrm_ros.messages.geojson import feature_text
 from zsrm_ros.messages.placement import Placement
 from zsrm_ros.messages.topics import Content, Topic, header
 from zsrm_ros.solution import Solution
 
 if TYPE_CHECKING:
+    from zsrm_ros.city.faces import Faces
     from zsrm_ros.city.scene import Scene
 
 ENU_FRAME = "zsrm_enu"
@@ -79,7 +79,7 @@ class Outputs:
             yield topics.ODOMETRY, positions.odometry(solution, placement, local, antenna_frame)
         yield topics.POSITION_SET, positions.outline(solution, placement, local)
         if topics.GEOJSON in wanted:
-            yield topics.GEOJSON, {"data": json.dumps(feature_collection(solution))}
+            yield topics.GEOJSON, {"data": feature_text(solution)}
         if topics.MARKERS in wanted:
             drawn = markers.epoch_markers(solution, placement) if placement else ()
             trail = markers.trail_marker(np.array(self._trail_m).reshape(-1, 3))
@@ -89,7 +89,10 @@ class Outputs:
             yield topics.REGIONS, markers.marker_array(drawn, local)
         if placement and scene and self._buildings_are_stale(solution, placement):
             self._drawn = _Drawn(placement.antenna_m, solution.map_zero_m, solution.time)
-            yield topics.BUILDINGS, _buildings(scene, solution.map_zero_m, placement, local)
+            road_m = placement.plane_m - self._antenna_height_m
+            shown = _nearby(scene.faces, placement)
+            drawn = markers.building_markers(scene, shown, solution.map_zero_m, road_m, placement)
+            yield topics.BUILDINGS, markers.marker_array(drawn, local)
 
     def origin_messages(self, stamp_ns: int) -> Iterator[tuple[Topic, Content]]:
         """The origin, once, as soon as it is known."""
@@ -121,9 +124,8 @@ class Outputs:
         return risen and abs(solution.time - drawn.time) > BUILDINGS_RISE_PERIOD_S
 
 
-def _buildings(scene: Scene, map_zero_m: float, placement: Placement, local: Content) -> Content:
+def _nearby(faces: Faces, placement: Placement) -> Bools:
     """Whole buildings about the antenna, the nearest first if there are too many."""
-    faces = scene.faces
     corners_m = placement.points(faces.vertices_m[faces.starts[:-1]])
     distances_m = np.hypot(*(corners_m - placement.antenna_m)[:, :2].T)
     numbers, building = np.unique(faces.buildings, return_inverse=True)
@@ -132,5 +134,4 @@ def _buildings(scene: Scene, map_zero_m: float, placement: Placement, local: Con
     reach_m = nearest_m[building]
     shown = reach_m <= BUILDINGS_RADIUS_M
     shown[np.argsort(reach_m, kind="stable")[BUILDINGS_MAX_FACES:]] = False
-    drawn = markers.building_markers(faces, shown, scene.uncertain, map_zero_m, placement)
-    return markers.marker_array(drawn, local)
+    return shown

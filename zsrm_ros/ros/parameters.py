@@ -13,8 +13,7 @@ from rclpy.node import Node
 from zsrm_ros.errors import InputError
 from zsrm_ros.gnss.frames import LocalFrame
 from zsrm_ros.messages.outputs import ENU_FRAME
-from zsrm_ros.settings import Option, Settings, options
-from zsrm_ros.settings import _checked as checked
+from zsrm_ros.settings import Option, Settings, checked, options
 
 PUBLISH_REGIONS = "publish_regions"  # the only one that can change while the node runs
 OWN_OPTIONS: tuple[tuple[Option, Any], ...] = (

@@ -1,9 +1,12 @@
 """Publishing raw logs as the vendor's driver would."""
 
 import array
+import os
 import time
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
+import rclpy
 from rclpy.duration import Duration
 from rclpy.exceptions import InvalidTopicNameException
 from rclpy.node import Node
@@ -14,6 +17,7 @@ from zsrm_ros.messages.outputs import ANTENNA_FRAME
 from zsrm_ros.messages.stamps import gnss_stamp_ns
 from zsrm_ros.messages.topics import NODE_NAME, RAW_TOPIC, header
 from zsrm_ros.receivers.inputs import RawMessage
+from zsrm_ros.ros.context import start_ros
 from zsrm_ros.ros.conversion import message_class, to_message
 from zsrm_ros.ros.qos import RAW_QOS, RAW_TYPE
 
@@ -105,3 +109,15 @@ class Player:
                 if not any(RAW_TYPE in types for _, types in heard):
                     return True
         return False
+
+
+@contextmanager
+def open_player(topic: str, clock: bool) -> Iterator[Player]:
+    """A player with a node of its own."""
+    start_ros([])
+    node = Node(f"zsrm_play_{os.getpid()}")
+    try:
+        yield Player(node, topic, clock)
+    finally:
+        node.destroy_node()
+        rclpy.try_shutdown()

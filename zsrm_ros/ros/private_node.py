@@ -29,6 +29,7 @@ from zsrm_ros.ros.conversion import message_class
 from zsrm_ros.ros.player import Player
 from zsrm_ros.ros.qos import output_qos
 from zsrm_ros.settings import Settings, options
+from zsrm_ros.storage import atomic_path
 
 NODE_COMMAND = (sys.executable, "-m", "zsrm_ros.ros.main")
 DOMAINS = range(20, 101)  # clear of the usual low ones, and of Linux's ephemeral ports
@@ -132,8 +133,7 @@ class PrivateNode:
         command = [*self._command]
         if self._parameters:
             file = self._folder / "parameters.yaml"
-            content = {topics.NODE_NAME: {"ros__parameters": self._parameters}}
-            file.write_text(json.dumps(content, default=os.fspath, ensure_ascii=False), "utf-8")
+            write_parameters(file, self._parameters)
             command += ["--ros-args", "--params-file", str(file)]
         with (self._folder / "node.log").open("wb") as log:
             self.process = subprocess.Popen(
@@ -154,6 +154,14 @@ def parameters_of(settings: Settings) -> dict[str, object]:
     """The node's parameters that give these settings."""
     values = {option.name: getattr(settings, name) for name, option in options().items()}
     return {name: value for name, value in values.items() if value not in (None, ())}
+
+
+def write_parameters(path: Path, parameters: Mapping[str, object]) -> None:
+    """JSON is YAML too, and its quotes keep a string from being read as a number."""
+    content = {topics.NODE_NAME: {"ros__parameters": parameters}}
+    with atomic_path(path) as scratch:
+        text = json.dumps(content, default=os.fspath, ensure_ascii=False, indent=2)
+        scratch.write_text(text + "\n", "utf-8", errors="replace")
 
 
 def _stay_on_this_machine() -> None:
