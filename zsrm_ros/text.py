@@ -20,7 +20,7 @@ DEFAULT_LIMIT_BYTES = 1 << 30
 MAX_LINE_CHARACTERS = 1 << 16
 # Real text packs 3 to 50 times. The ratio is judged only once this much has been unpacked.
 MAX_PACKING_RATIO = 250
-_RATIO_FREE_BYTES = 1 << 25
+_RATIO_FREE_BYTES = 1 << 24
 _CHUNK_BYTES = 1 << 16
 
 _BYTE_ORDER_MARKS = (
@@ -37,12 +37,16 @@ _ZERO_PATTERNS = {
     (True, False, True, False): "utf-16-be",
 }
 _LINE_END = re.compile(r"\r\r\n|\r\n?")  # CR CR LF is CRLF converted twice.
-_MARK_AND_END_OF_FILE = "\ufeff\x1a"
+_END_OF_FILE = "\x1a"  # as DOS marks it
 _WINDOWS_1252 = "zsrm_windows_1252"
 
 
 class CutShortError(InputError):
     """A packed file ends early or is damaged. What was read before is sound."""
+
+
+class UnendedLine(str):
+    """A file's last line, if it has no line end. It may have been cut."""
 
 
 def read_bytes(path: FilePath, limit_bytes: int = DEFAULT_LIMIT_BYTES) -> bytes:
@@ -60,7 +64,7 @@ def decode(data: bytes) -> str:
     What is not UTF-8, -16 or -32 is read as Windows-1252. Other code pages agree with that on
     digits and Latin letters, so only names and comments can come out differently.
     """
-    return _tidy(_decoder(data).decode(data, final=True)).strip(_MARK_AND_END_OF_FILE)
+    return _tidy(_decoder(data).decode(data, final=True)).rstrip(_END_OF_FILE)
 
 
 def read_lines(
@@ -77,9 +81,13 @@ def read_lines(
             pending += held  # A line feed may follow in the next chunk.
             yield from lines
             if len(pending) > MAX_LINE_CHARACTERS:
+                pending = pending.rstrip("\x00")  # A power cut leaves a file's end zeroed.
+            if len(pending) > MAX_LINE_CHARACTERS:
                 raise InputError(path, f"has a line of over {MAX_LINE_CHARACTERS:,} characters")
-    if last := _tidy(pending).rstrip(_MARK_AND_END_OF_FILE + "\x00"):
-        yield from last.removesuffix("\n").split("\n")
+    *lines, last = _tidy(pending).rstrip(_END_OF_FILE + "\x00").split("\n")
+    yield from lines
+    if last:
+        yield UnendedLine(last)
 
 
 def read_chunks(
@@ -95,7 +103,7 @@ def read_chunks(
         if status.st_size > limit_bytes:
             raise InputError(path, f"is larger than the limit of {_in_words(limit_bytes)}")
         with open(path, "rb") as file:
-            yield from _unpacked(path, file, _Allowance(path, status.st_size, limit_bytes))
+            yield from _unpacked(path, file, _Allowance(path, file, limit_bytes))
     except FileNotFoundError:
         raise InputError(path, "no such file") from None
     except OSError as error:
@@ -105,8 +113,8 @@ def read_chunks(
 class _Allowance:
     """Counts unpacked bytes, and refuses the file once there are too many."""
 
-    def __init__(self, path: FilePath, packed_bytes: int, limit_bytes: int) -> None:
-        self._path, self._packed_bytes, self._limit_bytes = path, packed_bytes, limit_bytes
+    def __init__(self, path: FilePath, packed: IO[bytes], limit_bytes: int) -> None:
+        self._path, self._packed, self._limit_bytes = path, packed, limit_bytes
         self._unpacked_bytes = 0
 
     def spend(self, chunk: bytes) -> bytes:
@@ -114,7 +122,7 @@ class _Allowance:
         if self._unpacked_bytes > self._limit_bytes:
             cause = f"unpacks to more than the limit of {_in_words(self._limit_bytes)}"
             raise InputError(self._path, cause)
-        if self._unpacked_bytes > max(_RATIO_FREE_BYTES, MAX_PACKING_RATIO * self._packed_bytes):
+        if self._unpacked_bytes > max(_RATIO_FREE_BYTES, MAX_PACKING_RATIO * self._packed.tell()):
             cause = f"unpacks to more than the limit of {MAX_PACKING_RATIO} times its size"
             raise InputError(self._path, f"{cause}; if that is right, unpack it first")
         return chunk
@@ -149,7 +157,8 @@ class _Gzip:
 def _members(path: FilePath, file: IO[bytes], new_unpacker: Callable[[], Any]) -> Iterator[bytes]:
     """Unpack one stream after another, as `cat a.gz b.gz` leaves them."""
     data = file.read(_CHUNK_BYTES)
-    while data.strip(b"\x00\r\n"):
+    magic = data[:2]
+    while data.startswith(magic):  # Like gzip, ignore padding after the last.
         unpacker = new_unpacker()
         while not unpacker.eof:
             if unpacker.needs_input and not (data := data or file.read(_CHUNK_BYTES)):
@@ -160,7 +169,7 @@ def _members(path: FilePath, file: IO[bytes], new_unpacker: Callable[[], Any]) -
                 raise InputError(path, f"has damaged packed data ({error})") from error
             if chunk:
                 yield chunk
-        data = unpacker.unused_data or file.read(_CHUNK_BYTES)
+        data = unpacker.unused_data + file.read(len(magic))
 
 
 class _Spool:

@@ -22,6 +22,7 @@ MATCH_TOLERANCE_S = 0.025  # receivers let their clocks run up to 20 ms off
 MOVING_MPS = 0.5  # Below this, the direction of travel is noise.
 HALF_BASELINE_S = 0.45  # Motion is differenced over about a second, whatever the rate.
 SAME_PLACE_M = 1.0
+MAX_MEDIAN_SPEED_MPS = 350.0
 
 
 @dataclass(frozen=True)
@@ -69,6 +70,9 @@ class Truth:
         times_s, latitude, longitude, height_m, heading_deg, speed_mps = _in_order(rows, source).T
         east_mps, north_mps = _velocity(times_s, latitude, longitude)
         travel_mps = np.hypot(east_mps, north_mps)
+        if (usual_mps := np.median(travel_mps)) > MAX_MEDIAN_SPEED_MPS:
+            cause = f"its positions move at {usual_mps:.0f} m/s"
+            raise InputError(source, f"{cause}; are they in degrees, and its times in seconds?")
         course_rad = np.where(travel_mps > MOVING_MPS, np.arctan2(east_mps, north_mps), np.nan)
         heading_rad = np.where(np.isfinite(heading_deg), np.radians(heading_deg), course_rad)
         return cls(
@@ -140,7 +144,9 @@ def _in_order(rows: Floats, source: FilePath) -> Floats:
     """Sorted, with each time once."""
     rows = rows[np.argsort(rows[:, 0], kind="stable")]
     repeats = np.flatnonzero(np.diff(rows[:, 0]) == 0)
-    first_m, second_m = (geodetic_to_ecef(*rows[at, 1:3].T, 0.0) for at in (repeats, repeats + 1))
+    first_m, second_m = (
+        geodetic_to_ecef(rows[at, 1], rows[at, 2], 0.0) for at in (repeats, repeats + 1)
+    )
     clashes = repeats[np.linalg.norm(first_m - second_m, axis=1) > SAME_PLACE_M]
     if len(clashes):
         time = GpsTime(0, 0.0) + float(rows[clashes[0], 0])

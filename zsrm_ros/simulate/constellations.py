@@ -19,7 +19,9 @@ IONOSPHERE = Klobuchar(
 # Each system's own gravitational constant (m^3/s^2) and rotation rate, from its ICD.
 _GRAVITY = {"G": 3.986005e14, "E": 3.986004418e14, "C": 3.986004418e14}
 _ROTATION_RADPS = {"G": EARTH_ROTATION_RADPS, "E": EARTH_ROTATION_RADPS, "C": 7.292115e-5}
-_NODE_DRIFT_RADPS = -7e-9
+# Rates are whole steps of GPS's broadcast, so that rounding cannot make two issues drift apart.
+_RATE_STEP = 2.0**-43
+_NODE_DRIFT_RADPS = -20_000 * _RATE_STEP * math.pi
 
 
 @dataclass(frozen=True)
@@ -47,13 +49,10 @@ class Constellations:
         self._at_start = [
             orbit for shell in _SHELLS for orbit in _orbits(shell, scenario.start, random)
         ]
-        self.satellites = np.array(sorted(orbit.satellite for orbit in self._at_start))
 
-    def issue(self, hour: int) -> list[KeplerEphemeris]:
-        """What is on the air in this hour since the GPS epoch, in order of name.
-
-        Each has been through its log, so that the simulated orbit is the rounded one.
-        """
+    def issue(self, time: GpsTime) -> list[KeplerEphemeris]:
+        """What is on the air, in order of name, and rounded as the receiver's logs round it."""
+        hour = int(time.seconds // ISSUE_INTERVAL_S)
         encoder, decoder = Oem7Encoder(), Oem7Decoder()
         orbits = sorted(self._at_start, key=lambda orbit: orbit.satellite)
         logs = (log for orbit in orbits for log in encoder.encode(_reissued(orbit, hour)))
@@ -78,7 +77,7 @@ def _orbits(shell: _Shell, start: GpsTime, random: np.random.Generator) -> list[
                 healthy=True,
                 accuracy_m=2.0,
                 af0_s=random.uniform(-4e-4, 4e-4),
-                af1=random.normal(0, 5e-12),
+                af1=_RATE_STEP * round(random.normal(0, 45)),
                 af2_per_s=0.0,
                 group_delays_s=(delay_s, 0.0 if shell.system == "G" else 1.1 * delay_s),
                 sqrt_a=math.sqrt(shell.radius_m),

@@ -10,7 +10,7 @@ import numpy as np
 from zsrm_ros.arrays import Floats, Ints
 from zsrm_ros.gnss.bands import SPEED_OF_LIGHT_MPS
 from zsrm_ros.gnss.frames import LocalFrame
-from zsrm_ros.gnss.records import Epoch, KeplerEphemeris, ReceiverFix, Record
+from zsrm_ros.gnss.records import Epoch, ReceiverFix, Record
 from zsrm_ros.gnss.time import GpsTime
 from zsrm_ros.receivers.oem7.encoder import Oem7Encoder
 from zsrm_ros.receivers.truth import Truth
@@ -59,6 +59,7 @@ class SimulatedDrive:
     def messages(self) -> list[bytes]:
         """The records as binary OEM7 logs."""
         encoder = Oem7Encoder()
+        encoder.encode(self.epochs[0])  # This sets the clock by which IONUTC is stamped.
         return [message for record in self.records for message in encoder.encode(record)]
 
     def write(self, folder: FilePath) -> DriveFiles:
@@ -102,7 +103,7 @@ def simulate_drive(scenario: Scenario = _DEFAULT) -> SimulatedDrive:
         np.hypot(*motion.velocity_mps[:, :2].T),
     ]
     truth = Truth.from_rows(np.column_stack(rows), "the simulated drive")
-    records: list[Record] = [IONOSPHERE]
+    records: list[Record] = []
     classes = []
     for logged, epoch_classes in _Run(scenario, town, motion, truth).epochs(times_s):
         records += logged
@@ -114,44 +115,43 @@ class _Run:
     def __init__(self, scenario: Scenario, town: Town, motion: Motion, truth: Truth) -> None:
         self._scenario, self._motion, self._truth = scenario, motion, truth
         self._constellations = Constellations(scenario)
-        satellites = self._constellations.satellites
-        self._propagation = Propagation(town, scenario, len(satellites))
-        self._receiver = Receiver(scenario, satellites)
+        # The satellites follow the first issue for good, so that their signals never jump.
+        self._orbits = self._on_air = self._constellations.issue(scenario.start)
+        self._propagation = Propagation(town, scenario, len(self._orbits))
+        self._receiver = Receiver(scenario, self._orbits)
         self._fix_error = Noise(scenario.random("bestpos"), 3)
-        self._hour = -1
-        self._ephemerides: list[KeplerEphemeris] = []
-        self._sent_s = np.full(len(satellites), -np.inf)
+        self._hour = scenario.start.seconds // ISSUE_INTERVAL_S
+        self._sent_s = np.full(len(self._orbits), -np.inf)
 
     def epochs(self, times_s: Floats) -> Iterator[tuple[list[Record], Ints]]:
         """What is logged at each epoch, and the true classes of its satellites."""
         truth, motion, last_fix_s = self._truth, self._motion, -math.inf
         for row, time_s in enumerate(times_s.tolist()):
             time = self._scenario.start + time_s
-            self._renew_ephemerides(time)
             antenna = LocalFrame(
                 truth.latitude_deg[row], truth.longitude_deg[row], truth.height_m[row]
             )
             true_time = time + -self._receiver.clock_m(time_s) / SPEED_OF_LIGHT_MPS
             velocity_mps = motion.velocity_mps[row]
-            sky = look_up(self._ephemerides, true_time, antenna, velocity_mps)
+            sky = look_up(self._orbits, true_time, antenna, velocity_mps)
             arrivals = self._propagation.arrivals(
                 sky, motion.position_m[row], velocity_mps, time_s, motion.distance_m[row]
             )
             epoch, received = self._receiver.observe(time_s, antenna, sky, arrivals)
 
-            due = sky.which[time_s - self._sent_s[sky.which] >= EPHEMERIS_REPEAT_S]
-            self._sent_s[due] = time_s
-            logged: list[Record] = [self._ephemerides[index] for index in due]
+            logged = self._navigation_due(time, time_s, sky.which)
             if received.sum() >= 4 and time_s - last_fix_s >= 1.0:
                 logged.append(self._receiver_fix(time, time_s, antenna))
                 last_fix_s = time_s
             yield [*logged, epoch], arrivals.classes[received]
 
-    def _renew_ephemerides(self, time: GpsTime) -> None:
-        if (hour := int(time.seconds // ISSUE_INTERVAL_S)) != self._hour:
-            self._hour, self._ephemerides = hour, self._constellations.issue(hour)
-            self._receiver.use(self._ephemerides)
+    def _navigation_due(self, time: GpsTime, time_s: float, in_view: Ints) -> list[Record]:
+        if (hour := time.seconds // ISSUE_INTERVAL_S) != self._hour:
+            self._hour, self._on_air = hour, self._constellations.issue(time)
             self._sent_s[:] = -np.inf
+        due = in_view[time_s - self._sent_s[in_view] >= EPHEMERIS_REPEAT_S]
+        self._sent_s[due] = time_s
+        return [IONOSPHERE, *(self._on_air[index] for index in due)] if len(due) else []
 
     def _receiver_fix(self, time: GpsTime, time_s: float, antenna: LocalFrame) -> ReceiverFix:
         """It is there for its undulation. Its position is not solved: it is truth plus noise."""

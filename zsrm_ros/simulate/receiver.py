@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from zsrm_ros.arrays import Bools, Floats, Strings
+from zsrm_ros.arrays import Bools, Floats
 from zsrm_ros.gnss.atmosphere import ionosphere_delay_m, troposphere_delay_m
 from zsrm_ros.gnss.bands import L1_HZ, SPEED_OF_LIGHT_MPS, frequency_hz
 from zsrm_ros.gnss.frames import LocalFrame
@@ -35,7 +35,8 @@ _NOT_LOCKED = -100
 class Receiver:
     """Observes epochs in turn."""
 
-    def __init__(self, scenario: Scenario, satellites: Strings) -> None:
+    def __init__(self, scenario: Scenario, orbits: list[KeplerEphemeris]) -> None:
+        satellites = np.array([orbit.satellite for orbit in orbits])
         self._scenario, self._satellites = scenario, satellites
         random, count = scenario.random("receiver"), len(satellites)
         systems = [name[0] for name in satellites]
@@ -53,16 +54,13 @@ class Receiver:
         self._paths = np.full((count, 2), _NOT_LOCKED)
         self._locked_at_s = np.zeros((count, 2))
         self._ambiguities = np.zeros((count, 2))
-        self._group_delays_m = np.zeros((count, 2))
+        pairs = zip(orbits, self._codes.tolist(), strict=True)
+        delays_s = [[group_delay_s(orbit, code) for code in codes] for orbit, codes in pairs]
+        self._biases_m += SPEED_OF_LIGHT_MPS * np.array(delays_s)
 
     def clock_m(self, time_s: float) -> float:
         wander_m = CLOCK_WANDER_M * float(self._wander.at(time_s / CLOCK_TIME_S))
         return CLOCK_START_M + CLOCK_DRIFT_MPS * time_s + wander_m
-
-    def use(self, ephemerides: list[KeplerEphemeris]) -> None:
-        pairs = zip(ephemerides, self._codes.tolist(), strict=True)
-        delays_s = [[group_delay_s(orbit, code) for code in codes] for orbit, codes in pairs]
-        self._group_delays_m = SPEED_OF_LIGHT_MPS * np.array(delays_s)
 
     def observe(
         self, time_s: float, antenna: LocalFrame, sky: Sky, arrivals: Arrivals
@@ -86,7 +84,7 @@ class Receiver:
         path_m, ionosphere_m = self._delays_m(time, time_s, antenna, sky, arrivals)
         error_m = arrivals.multipath_m[:, None]
         error_m = error_m + CODE_NOISE_M * weakness * noise(self._code, CODE_TIME_S)
-        code_m = path_m + ionosphere_m + self._group_delays_m[which] + self._biases_m[which]
+        code_m = path_m + ionosphere_m + self._biases_m[which]
         code_m += error_m * np.array([1.0, SECOND_BAND_ERRORS])
         carrier_m = path_m - ionosphere_m
         carrier_m += CARRIER_NOISE_M * weakness * noise(self._phase, LOOP_TIME_S)

@@ -16,6 +16,8 @@ _FORTRAN_TO_PYTHON = str.maketrans("Dd,", "ee.")
 _LARGEST_VALUE = 1e12
 _STARTS_RECORD = {2: re.compile(r"[A-Z]?[ \d]\d "), 3: re.compile(r"\S"), 4: re.compile(">")}
 _LINE_COUNTS = {"G": 8, "J": 8, "E": 8, "C": 8, "R": 4}
+# By a record's count of lines, how many values come before the first that writers leave blank.
+_NEVER_BLANK = {3: 8, 4: 14, 8: 20}
 # RINEX 4's names for the messages that RINEX 3 holds. The newer ones repeat the same orbits.
 _MESSAGES = {"LNAV", "INAV", "FNAV", "D1", "D2", "D1D2", "FDMA"}
 _IONOSPHERE_SYSTEMS = {"GPS": "G", "QZS": "J", "BDS": "C"}
@@ -47,6 +49,7 @@ def read_navigation(lines: Lines, header: Header) -> Iterator[Ephemeris | Klobuc
         except ValueError:
             lines.note_incomplete(number)
         else:
+            lines.note_record()
             if record is not None:
                 yield record
 
@@ -89,8 +92,7 @@ def _values(block: list[str], line_count: int) -> list[float]:
     fields = [line[at : at + _WIDTH].rstrip() for line in block[:line_count] for at in starts][1:]
     if any(field and not (len(field) == _WIDTH and _FIELD.fullmatch(field)) for field in fields):
         raise ValueError("not a number in its columns")
-    needed = {3: 8, 4: 14, 8: 19}[line_count]  # After these come spares, which may be blank.
-    if not all(fields[:needed]):
+    if not all(fields[: _NEVER_BLANK[line_count]]):
         raise ValueError("a value is missing")
     values = [float(field.translate(_FORTRAN_TO_PYTHON) or 0) for field in fields]
     if max(map(abs, values)) > _LARGEST_VALUE:

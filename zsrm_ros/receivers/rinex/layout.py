@@ -5,7 +5,9 @@ from typing import NamedTuple
 
 from zsrm_ros.gnss.bands import PREFERRED_CODES
 
-FIELD_WIDTH = 16  # F14.3, then the loss-of-lock and strength digits
+MAX_TYPES = 255  # per system
+VALUE_WIDTH = 14
+FIELD_WIDTH = 16  # a value, then the loss-of-lock and strength digits
 
 # RINEX 2 names only the band, and whether the code is civil (C) or precise (P).
 _VERSION_2_CODES = {
@@ -88,8 +90,7 @@ class Layout:
             return None
         if system != "C":
             return name[1:]
-        names_b1_as_band_1 = not any(other[1:2] == "2" for other in self.types["C"])
-        if name == "C1X" and self._version < 3.04 and names_b1_as_band_1:
+        if name == "C1X" and self._version < 3.04 and not {"C2I", "C2X"} & set(self.types["C"]):
             return "2X"  # B1C had no name yet.
         return _BEIDOU_ALIASES.get(name[1:], name[1:])
 
@@ -105,7 +106,10 @@ def _continued(lines: list[str], head_width: int) -> list[tuple[str, list[str]]]
 
 
 def _check_count(stated: str, types: list[str]) -> None:
-    if stated.strip().lstrip("0") != str(len(types)).lstrip("0"):
+    """A list that has lost an entry would shift the values after it."""
+    if len(types) > MAX_TYPES:
+        raise ValueError(f"it lists more than the limit of {MAX_TYPES} observation types")
+    if not re.fullmatch(r" *\d+ *", stated) or int(stated) > len(types):
         raise ValueError(
             f"it announces {stated.strip()!r} observation types but lists {len(types)}"
         )

@@ -11,11 +11,13 @@ from itertools import chain, islice
 from typing import IO
 
 from zsrm_ros.errors import InputError
-from zsrm_ros.text import MAX_LINE_CHARACTERS, CutShortError, FilePath, read_lines
+from zsrm_ros.text import MAX_LINE_CHARACTERS, CutShortError, FilePath, UnendedLine, read_lines
 
-LIMIT_BYTES = 16 << 30  # a day of every system at 20 Hz is about 14 GiB
+LIMIT_BYTES = 16 << 30  # a day of 40 satellites with 16 values each, at 20 Hz
 MAX_TITLE_LINES = 20  # above the header
 MAX_RECORD_LINES = 5000  # RINEX 2's longest epoch: 200 satellites of 25 lines
+MAX_LINES_WITHOUT_RECORD = 100_000
+MAX_COLUMNS = 4096  # 255 observation types
 VERSION_LABEL = "RINEX VERSION / TYPE"
 _COMPACT_LABEL = "CRINEX VERS"
 
@@ -32,12 +34,18 @@ class Lines:
         self.cut_short = False
         self._damaged_count = 0
         self._first_damaged = 0
+        self._last_record = 0
         self._source = _plain_lines(path)
 
     def advance(self) -> None:
         self.number += 1
+        if self.number - self._last_record > MAX_LINES_WITHOUT_RECORD:
+            cause = f"has no readable record in the {MAX_LINES_WITHOUT_RECORD:,} lines"
+            raise InputError(self.path, f"{cause} from line {self._last_record + 1}")
         try:
-            self.current = next(self._source, None)
+            self.current = cleaned(next(self._source))
+        except StopIteration:
+            self.current = None
         except CutShortError:
             self.current, self.cut_short = None, True
 
@@ -65,6 +73,9 @@ class Lines:
         records = "record" if self._damaged_count == 1 else "records"
         return f"skipped {self._damaged_count} damaged {records}, from line {self._first_damaged}"
 
+    def note_record(self) -> None:
+        self._last_record = self.number
+
     def note_damage(self, number: int) -> None:
         self._damaged_count += 1
         self._first_damaged = self._first_damaged or number
@@ -86,15 +97,20 @@ class Lines:
         self._source.close()
 
 
+def cleaned(line: str) -> str:
+    """Web pages and word processors turn spaces into non-breaking ones."""
+    return line[:MAX_COLUMNS].replace("\xa0", " ")
+
+
 def _plain_lines(path: FilePath) -> Generator[str, None, None]:
     with closing(read_lines(path, LIMIT_BYTES)) as lines:
         head: list[str] = []
         for line in islice(lines, MAX_TITLE_LINES + 1):
             head.append(line)
-            if _COMPACT_LABEL in line:
+            if _COMPACT_LABEL in cleaned(line):
                 yield from _restored(path, chain([line], lines))
                 return
-            if VERSION_LABEL in line:
+            if VERSION_LABEL in cleaned(line):
                 break
         yield from head
         yield from lines
@@ -131,12 +147,23 @@ def _restored(path: FilePath, compact: Iterator[str]) -> Iterator[str]:
 
 def _spool(lines: Iterator[str], file: IO[bytes]) -> bool:
     """Write the lines as ASCII and rewind. Return whether all of them could be read."""
+    whole, end, blanks = True, 0, 0
     try:
-        file.writelines(line.encode("ascii", "replace") + b"\n" for line in lines)
+        for line in lines:
+            if isinstance(line, UnendedLine):
+                # A difference that has lost digits looks sound, so the last one is left out.
+                line, whole = line.rpartition(" ")[0], False
+            file.write(cleaned(line).encode("ascii", "replace") + b"\n")
+            if line.strip():
+                end, blanks = file.tell(), 0
+            elif (blanks := blanks + 1) > MAX_LINES_WITHOUT_RECORD:
+                whole = False
+                break
+        file.truncate(end)  # crx2rnx takes blank lines at the end for the start of an epoch.
     except CutShortError:
         return False
     except OSError as error:
         raise InputError(tempfile.gettempdir(), f"cannot be written: {error.strerror}") from error
     finally:
         file.seek(0)
-    return True
+    return whole

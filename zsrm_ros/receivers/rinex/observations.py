@@ -9,16 +9,15 @@ from zsrm_ros.gnss.time import GpsTime
 from zsrm_ros.receivers.rinex.epochs import EpochBuilder
 from zsrm_ros.receivers.rinex.fields import parse_time, satellite_name
 from zsrm_ros.receivers.rinex.header import Header, file_record
-from zsrm_ros.receivers.rinex.layout import FIELD_WIDTH, Layout
+from zsrm_ros.receivers.rinex.layout import FIELD_WIDTH, VALUE_WIDTH, Layout
 from zsrm_ros.receivers.rinex.lines import Lines
 
 _TIME_SYSTEMS = {"GPS": "G", "GAL": "E", "QZS": "J", "IRN": "I", "BDT": "C", "BDS": "C"}
 _TIME_SYSTEMS |= {"GLO": "R", "UTC": "R"}
 # The time, which an event may omit; the flag; and the count of satellites or lines.
-_EPOCH_3 = re.compile(r"> *((?:\d+ +){5}\d+[.,]\d*)? +([0-6]) *(\d{1,3})(?!\d)")
+_EPOCH_3 = re.compile(r"> {0,9}((?:\d{1,4} +){5}\d+[.,]\d*)? +([0-6]) *(\d{1,3})(?!\d)")
 _EPOCH_2 = re.compile(r"((?: [ \d]\d){5}[ \d]{2}\d[.,][\d ]{7}| {26})  ([0-6])([ \d]{2}\d)")
 _POWER_FAILURE, _SLIP_RECORDS = 1, 6
-_WHOLE_VALUE = re.compile(r"[.,]\d{3}")
 _VALUES_PER_LINE, _SATELLITES_PER_LINE = 5, 12  # RINEX 2
 
 
@@ -56,6 +55,7 @@ class ObservationReader:
             elif int(match[2]) == _SLIP_RECORDS:
                 continue  # These list slips that are already mended.
             elif epoch := self._epoch(match, body, number):
+                lines.note_record()
                 yield epoch
 
     def _epoch(self, match: re.Match[str], body: list[str], number: int) -> Epoch | None:
@@ -72,7 +72,7 @@ class ObservationReader:
         if int(match[2]) == _POWER_FAILURE:
             self._builder.forget_locks()
         epoch = self._builder.build(time, self._by_satellite(named, number), self._layout.signals)
-        for _ in range(self._builder.damaged):
+        if self._builder.damaged:
             self._lines.note_damage(number)
         return epoch
 
@@ -92,8 +92,11 @@ class ObservationReader:
     def _split_3(self, match: re.Match[str], body: list[str]) -> list[tuple[str, str]]:
         named = [(line[:3], line[3:]) for line in body if line.strip()]
         count = int(match[3])
-        if len(named) > count and self._lines.current is None:
-            named = [pair for pair in named if satellite_name(pair[0])]  # a footer
+        if len(named) > count and not satellite_name(named[count][0]):
+            # This epoch is whole. What follows is stray text, or one that lost its first line.
+            self._lines.note_incomplete(self._lines.number - len(named) + count)
+            self._builder.forget_locks()
+            named = named[:count]
         if len(named) != count or (named and len(named[-1][0]) < 3):
             raise ValueError("the count of satellites is wrong")
         return named
@@ -125,10 +128,10 @@ class ObservationReader:
             file_record(line, records)
             count -= bool(line.strip())
             self._lines.advance()
-        if self._lines.current is not None:
+        if self._lines.current is None:
+            self._lines.cut_short |= count > 0
+        elif records:
             self._update_layout(records)
-        elif count:
-            self._lines.cut_short = True
 
     def _update_layout(self, records: dict[str, list[str]]) -> None:
         try:
@@ -149,9 +152,7 @@ def _time_system(lines: Lines, header: Header) -> str:
 
 
 def _ends_in_a_value(record: str) -> bool:
-    last = record.rstrip()
-    field = last[(len(last) - 1) // FIELD_WIDTH * FIELD_WIDTH :]
-    return bool(field[:14].strip()) and not _WHOLE_VALUE.match(field, 10)
+    return 0 < len(record.rstrip()) % FIELD_WIDTH < VALUE_WIDTH
 
 
 def _merged(held: str, record: str) -> str:
@@ -159,5 +160,6 @@ def _merged(held: str, record: str) -> str:
     starts = range(0, max(len(held), len(record)), FIELD_WIDTH)
     pairs = ((held[at : at + FIELD_WIDTH], record[at : at + FIELD_WIDTH]) for at in starts)
     return "".join(
-        (first if first[:14].strip(" 0.") else second).ljust(FIELD_WIDTH) for first, second in pairs
+        (first if first[:VALUE_WIDTH].strip(" 0.") else second).ljust(FIELD_WIDTH)
+        for first, second in pairs
     )

@@ -11,7 +11,7 @@ from zsrm_ros.errors import InputError
 from zsrm_ros.gnss.records import Epoch, Record
 from zsrm_ros.receivers.rinex.ephemerides import header_ionosphere, read_navigation
 from zsrm_ros.receivers.rinex.header import Header, read_header
-from zsrm_ros.receivers.rinex.lines import MAX_TITLE_LINES, Lines
+from zsrm_ros.receivers.rinex.lines import MAX_TITLE_LINES, Lines, cleaned
 from zsrm_ros.receivers.rinex.observations import ObservationReader, epoch_pattern
 from zsrm_ros.text import FilePath, read_lines
 
@@ -31,7 +31,7 @@ def rinex_kind(path: FilePath) -> str | None:
     try:
         with closing(read_lines(path, _ANY_SIZE)) as lines:
             for line in islice(lines, MAX_TITLE_LINES + 3):  # Hatanaka adds two lines.
-                if header := Header.from_version_line(line):
+                if header := Header.from_version_line(cleaned(line)):
                     return header.kind
     except InputError:
         pass
@@ -67,7 +67,9 @@ def count_rinex_epochs(path: FilePath) -> int:
         header = read_header(lines)
         match_epoch, count = epoch_pattern(header.version).match, 0
         while header.kind == "observation" and lines.current is not None:
-            count += bool((match := match_epoch(lines.current)) and match[2] in "01")
+            if (match := match_epoch(lines.current)) and "COMMENT" not in lines.current:
+                count += match[2] in "01"
+                lines.note_record()
             lines.advance()
     return count
 

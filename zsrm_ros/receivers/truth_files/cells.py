@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 
 from zsrm_ros.gnss.time import GpsTime
 
@@ -9,9 +10,10 @@ DELIMITERS = (";", "\t", "|", ",", " ")  # A space stands for any run of white s
 MISSING = frozenset(("", "nan", "na", "n/a", "#n/a", "null", "none", "-"))
 
 _NUMBER = re.compile(r"[-+]?(?:\d{1,20}\.?\d{0,40}|\.\d{1,40})(?:[eE][-+]?\d{1,2})?")
-_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?:[,' \xa0\u202f\u2019]\d{3})+(?:\.\d*)?")
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?:[,' \u2019]\d{3}){1,6}(?:\.\d*)?")
+_OWN_UNIT = re.compile(r"(?<=\d) ?(?:s|m|m/s|deg|\xb0)$")
 _SWAP_MARKS = str.maketrans(",.", ".,")
-_DEGREE_MARKS = re.compile("[\\s:\xb0\xba'\"\u2032\u2033]+")
+_DEGREE_MARKS = re.compile("[\\s:\xb0'\"\u2032]+")
 _DATE = re.compile(
     r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)[T ]+(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?)"
     r" ?(Z|UTC|[-+]\d\d(?::?\d\d)?)?"
@@ -20,7 +22,8 @@ _DATE = re.compile(
 
 def split(line: str, delimiter: str) -> list[str]:
     """A line's cells, trimmed and unquoted."""
-    line = line.replace("\u2212", "-")
+    if not line.isascii():  # full-width digits, odd spaces, and the typographer's minus
+        line = unicodedata.normalize("NFKC", line.replace("\xba", "\xb0")).replace("\u2212", "-")
     if delimiter == " ":
         return line.split()
     try:
@@ -41,15 +44,15 @@ def number(cell: str, decimal_comma: bool) -> float:
     if _NUMBER.fullmatch(text):
         return float(text)
     if _GROUPED.fullmatch(text):
-        if re.fullmatch(r"[-+]?\d+,\d{3}", text) and decimal_comma:
-            raise ValueError(f"{cell!r} may be thousands or a decimal; write it without a point")
         return float(re.sub(r"[^-+.\d]", "", text))
+    if own_unit := _OWN_UNIT.search(cell):
+        return number(cell[: own_unit.start()], decimal_comma)
     raise ValueError(f"{cell[:30]!r} is not a number")
 
 
 def degrees(cell: str, decimal_comma: bool, hemispheres: str) -> float:
     """Decimal, or with minutes and seconds; signed, or with one of the two hemispheres' letters."""
-    text = cell.upper()
+    text = cell.removesuffix("deg").upper()
     letter = next((end for end in (text[:1], text[-1:]) if end and end in hemispheres), "")
     words = _DEGREE_MARKS.sub(" ", text.strip(letter)).split()
     whole, *parts = (number(word, decimal_comma) for word in words or [cell])

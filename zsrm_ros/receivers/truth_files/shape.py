@@ -16,8 +16,9 @@ from zsrm_ros.receivers.truth_files.names import (
 )
 from zsrm_ros.receivers.truth_files.rows import RowReader
 
-_FIGURE = re.compile(r"[-+]?[.,]?\d[-+\d.,:/eE]*")
-_SPACED_FIGURE = re.compile(r"[-+]?\d{1,3}(?:[ '\xa0\u202f]\d\d?\d?)+(?:[.,]\d*)?")
+_FIGURE = re.compile(r"[-+]?[.,]?\d[-+\d.,:/eE]*(?: ?[sm\xb0])?")
+_SPACED_FIGURE = re.compile(r"[-+]?\d{1,3}(?:[ ']\d\d?\d?)+(?:[.,]\d*)?")
+_DMS_PAIR = re.compile(r"(?:[-+]?\d{1,3};\d\d?;\d\d?(?:[.,]\d+)?;){2}")
 _RTKLIB_SCALES = ("GPST", "UTC", "JST")
 _UNIX_TIME_DIGITS = 9
 _DMS_EXTRA_CELLS = 4
@@ -30,6 +31,7 @@ class Shape:
     skipped_cells: int  # empty columns on the left of a table that has no names
     reader: RowReader
     is_rtklib: bool = False
+    unknown_names: str = ""  # a header that had to be ignored
 
     def cells(self, line: str) -> list[str]:
         return _cells(line, self.delimiter, self.is_rtklib)[self.skipped_cells :]
@@ -74,17 +76,19 @@ def _under_names(head: list[str], index: int, delimiter: str) -> Shape | None:
         return None
     rows = (_cells(line, delimiter, is_rtklib) for line in head[index + 1 :])
     samples = [cells for cells in rows if is_data(cells)]
-    if not samples:  # These words may be a title.
-        return None
+    if not samples:
+        if any(line.strip() for line in head[index + 1 :]):
+            return None  # These words are a title, or another delimiter is right.
+        raise ValueError("has the names of its columns but no rows")
     first, widths = samples[0], [1] * len(names)
     for scale in ("gps", "utc", "jst", "time"):
         at = columns.get(scale, (len(first), 1.0))[0]
         in_two = at + 1 < len(first) and is_date(first[at]) and ":" not in first[at]
         if (is_rtklib and at == 0) or (in_two and delimiter == " "):
             widths[at] = 2
-    in_dms = "d'" in line if is_rtklib else _filled(first) == _filled(names) + _DMS_EXTRA_CELLS
-    if in_dms and _is_dms(first, columns, widths):
-        widths[columns["latitude"][0]] = widths[columns["longitude"][0]] = 3
+    _widen_for_dms(first, columns, widths)
+    if delimiter == " " and not is_rtklib and sum(widths) != len(first):
+        return None  # A name has a space in it, so names and values do not line up.
     base = _rtklib_base(head[:index]) if is_rtklib and "east" in columns else None
     reader = RowReader(columns, tuple(widths), _has_decimal_commas(samples, columns, widths), base)
     return Shape(delimiter, index + 1, 0, reader, is_rtklib)
@@ -103,13 +107,16 @@ def _without_names(head: list[str], index: int, delimiter: str) -> Shape:
         names = URBANNAV_NAMES if whole else URBANNAV_NAMES[:6]
         widths = [1] * len(names)
     columns = named_columns(names)
-    if _is_dms(cells, columns, widths):
-        widths[columns["latitude"][0]] = widths[columns["longitude"][0]] = 3
-    elif delimiter == "," and not any("." in cell or "," in cell for cell in cells):
+    _widen_for_dms(cells, columns, widths)
+    if delimiter == "," and not any("." in cell or "," in cell for cell in cells):
         raise ValueError("it seems to use commas both as decimal marks and between columns")
     samples = [split(line, delimiter)[skipped:] for line in head[index:]]
     reader = RowReader(columns, tuple(widths), _has_decimal_commas(samples, columns, widths))
-    return Shape(delimiter, index, skipped, reader)
+    above = next((line for line in reversed(head[:index]) if line.strip()), "")
+    is_header = names is PLAIN_NAMES and _filled(split(above, delimiter)) >= len(names)
+    if is_header and re.search(r"\blon.{0,40}\blat", above.lower()):
+        raise ValueError("its header puts longitude first, but does not line up with its values")
+    return Shape(delimiter, index, skipped, reader, unknown_names=above.strip()[:80] * is_header)
 
 
 def _filled(cells: list[str]) -> int:
@@ -117,12 +124,14 @@ def _filled(cells: list[str]) -> int:
     return max((at + 1 for at, cell in enumerate(cells) if cell), default=0)
 
 
-def _is_dms(cells: list[str], columns: Columns, widths: list[int]) -> bool:
-    """Whether latitude and longitude take three cells each."""
+def _widen_for_dms(cells: list[str], columns: Columns, widths: list[int]) -> None:
+    """Give latitude and longitude three cells each if that is how the row has them."""
     if "latitude" not in columns or "longitude" not in columns:
-        return False
+        return
     start = sum(widths[: min(columns["latitude"][0], columns["longitude"][0])])
-    return bool(re.fullmatch(r"(?:[-+]?\d+ \d\d? \d\d?[.,]\d+ ?){2}", " ".join(cells[start:][:6])))
+    six = cells[start : start + 6]
+    if len(six) == 6 and _DMS_PAIR.fullmatch(";".join(six) + ";"):
+        widths[columns["latitude"][0]] = widths[columns["longitude"][0]] = 3
 
 
 def _has_decimal_commas(samples: list[list[str]], columns: Columns, widths: list[int]) -> bool:
