@@ -108,7 +108,8 @@ def epoch_error(solution: Solution, point: TruthPoint) -> EpochError:
     if solution.status.has_fix:
         about_truth = LocalFrame(point.latitude_deg, point.longitude_deg)
         offset_m = about_truth.from_geodetic(solution.latitude_deg, solution.longitude_deg, 0.0)[:2]
-    errors_m = (math.hypot(*offset_m), *(offset_m @ to_street).tolist())
+    right_m, ahead_m = (offset_m @ to_street).tolist()
+    errors_m = math.hypot(*offset_m), right_m, ahead_m
     found = solution.position_set
     if found is None or not found.modes:
         return EpochError(parked, *errors_m, holds_truth=None if found is None else False)
