@@ -8,12 +8,18 @@ from zsrm_ros.arrays import Floats, Ints
 STRAIGHT_M2 = 1e-9  # A corner whose two edges span less than this area does not turn.
 
 
+def triangles(corners_m: Floats, ring_ends: Ints) -> Ints:
+    """Rows of three indices into the (n, 2) corners of an outline and its holes."""
+    corners_m = np.ascontiguousarray(corners_m)
+    indices = mapbox_earcut.triangulate_float64(corners_m, ring_ends.astype(np.uint32))
+    return indices.astype(np.int64).reshape(-1, 3)
+
+
 def convex_pieces(corners_m: Floats, ring_ends: Ints) -> list[list[int]]:
     """Counter-clockwise pieces, as indices into the (n, 2) corners of an outline and its holes.
 
     Hertel and Mehlhorn's method: triangulate, then remove each diagonal that no corner needs.
     """
-    triangles = mapbox_earcut.triangulate_float64(corners_m, ring_ends.astype(np.uint32)).tolist()
     x, y = corners_m.T.tolist()
 
     def turn(a: int, b: int, c: int) -> float:
@@ -22,7 +28,7 @@ def convex_pieces(corners_m: Floats, ring_ends: Ints) -> list[list[int]]:
     # For each directed edge: the corner before its start, and the corner after its end.
     before: dict[tuple[int, int], int] = {}
     after: dict[tuple[int, int], int] = {}
-    for a, b, c in zip(triangles[::3], triangles[1::3], triangles[2::3], strict=True):
+    for a, b, c in triangles(corners_m, ring_ends).tolist():
         area = turn(a, b, c)
         if area < 0:
             b, c = c, b

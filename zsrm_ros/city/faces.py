@@ -40,7 +40,11 @@ class Faces:
         vertices_m = np.concatenate([np.empty((0, 3)), *opened])
         starts = starts_from([len(ring) for ring in opened])
         owner = np.zeros(len(opened)) if buildings is None else np.asarray(buildings)
-        return cls(vertices_m, starts, unit_normals(vertices_m, starts), owner.astype(np.int64))
+        return cls.from_rings(vertices_m, starts, owner.astype(np.int64))
+
+    @classmethod
+    def from_rings(cls, vertices_m: Floats, starts: Ints, buildings: Ints) -> Faces:
+        return cls(vertices_m, starts, unit_normals(vertices_m, starts), buildings)
 
     @classmethod
     def concatenate(cls, parts: Sequence[Faces]) -> Faces:

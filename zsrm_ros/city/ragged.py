@@ -29,3 +29,8 @@ def next_in_ring(starts: Ints) -> Ints:
     filled = starts[1:] > starts[:-1]
     following[starts[1:][filled] - 1] = starts[:-1][filled]
     return following
+
+
+def reversed_rows(starts: Ints) -> Ints:
+    """The order of rows that turns each list round."""
+    return np.repeat(starts[:-1] + starts[1:] - 1, np.diff(starts)) - np.arange(starts[-1])

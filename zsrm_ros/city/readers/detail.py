@@ -1,0 +1,102 @@
+"""Choosing one level of detail for each part of a CityGML or CityJSON building."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from zsrm_ros.arrays import Floats
+from zsrm_ros.city.model import Building, Extent, Prism, Surface
+from zsrm_ros.city.readers.reading import LEVEL_WITHIN_M, Reading, has_walls
+
+Solid = list[Surface]
+SAME_BODY_SHARE = 0.8
+
+
+@dataclass
+class Part:
+    """A building or one of its parts, with its solids at each level of detail."""
+
+    attributes: dict[str, Any]
+    levels: defaultdict[float, list[Solid]] = field(default_factory=lambda: defaultdict(list))
+
+
+def fill_building(building: Building, parts: list[Part], reading: Reading) -> None:
+    """Add each part once, at its finest level that is a body. `parts[0]` is the building."""
+    bodies = [_finest_body(part) for part in parts]
+    for index, (part, body) in enumerate(zip(parts, bodies, strict=True)):
+        # A building may describe the whole of itself coarsely beside fine parts, or the reverse.
+        others = bodies[1:] if index == 0 else bodies[:1]
+        finer = [
+            solid
+            for other in others
+            if other and (not body or other[0] > body[0])
+            for solid in other[1]
+        ]
+        solids = body[1] if body else _flat_solids(part)
+        if not solids or (finer and _lies_within(solids, finer)):
+            continue
+        if body:
+            building.solids += solids
+            if body[0] < max(part.levels):
+                reading.findings.skipped(
+                    "levels of detail with no walls, for a coarser one", building.label
+                )
+        else:
+            building.prisms += _prisms(part, building.label, reading)
+
+
+def _finest_body(part: Part) -> tuple[float, list[Solid]] | None:
+    for level in sorted(part.levels, reverse=True):
+        solids = [_filled(solid) for solid in part.levels[level]]
+        if level >= 1 and _is_body([surface for solid in solids for surface in solid]):
+            return level, [solid for solid in solids if solid]
+    return None
+
+
+def _is_body(surfaces: list[Surface]) -> bool:
+    """It has walls, or at least a floor under sloping sides."""
+    if len(surfaces) < 3:
+        return False
+    if has_walls(surfaces):
+        return True
+    tops = [surface[0][:, 2].max() for surface in surfaces]
+    lowest = min(surface[0][:, 2].min() for surface in surfaces)
+    return bool(min(tops) < lowest + LEVEL_WITHIN_M < max(tops))
+
+
+def _filled(solid: Solid) -> Solid:
+    return [surface for surface in solid if surface and len(surface[0]) >= 3]
+
+
+def _flat_solids(part: Part) -> list[Solid]:
+    """The finest footprint or roof of a part that has no body."""
+    for level in sorted(part.levels, reverse=True):
+        if solids := [filled for solid in part.levels[level] if (filled := _filled(solid))]:
+            return solids
+    return []
+
+
+def _prisms(part: Part, label: str, reading: Reading) -> list[Prism]:
+    solids = _flat_solids(part)
+    stated = reading.heights.extent(part.attributes, label)
+    finest = max(level for level, own in part.levels.items() if any(map(_filled, own)))
+    if finest >= 2 and stated.height_m is None and _box(solids)[:, 2].any():
+        reading.findings.guessed("roofs with no walls, made level and given walls", label)
+        roofs = [surface for solid in solids for surface in solid]
+        return [Prism(surface, Extent(uncertain=True), is_roof=True) for surface in roofs]
+    # A footprint and a roof edge may both be given. The lower is the footprint.
+    footprint = min(solids, key=lambda solid: _box([solid])[0, 2])
+    return [Prism(surface, stated) for surface in footprint]
+
+
+def _box(solids: list[Solid]) -> Floats:
+    points = np.concatenate([surface[0] for solid in solids for surface in solid])
+    return np.array([points.min(axis=0), points.max(axis=0)])
+
+
+def _lies_within(solids: list[Solid], others: list[Solid]) -> bool:
+    own, other = _box(solids)[:, :2], _box(others)[:, :2]
+    common = np.maximum(np.minimum(own[1], other[1]) - np.maximum(own[0], other[0]), 0)
+    return bool(common.prod() >= SAME_BODY_SHARE * (own[1] - own[0]).prod())

@@ -1,0 +1,110 @@
+"""GeoJSON footprints: a collection, a lone feature, or one feature to a line."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+from zsrm_ros.city.model import LONGITUDE_LATITUDE, Building, Prism, Reference, Surface
+from zsrm_ros.city.readers.attributes import is_underground
+from zsrm_ros.city.readers.json_stream import JsonStream
+from zsrm_ros.city.readers.reading import Reading, as_ring, check_depth, has_walls
+from zsrm_ros.city.sources import Source
+
+# An export from OpenStreetMap also holds areas with these keys, which are not buildings.
+OTHER_AREAS = (
+    *("landuse", "natural", "leisure", "highway", "waterway", "boundary", "place"),
+    *("amenity", "railway", "barrier", "area:highway"),
+)
+
+
+def read(source: Source, reading: Reading, crs: Any = None) -> Iterator[Building]:
+    """`crs` is the file's member of that name, which may stand after the features."""
+    reference = replace(LONGITUDE_LATITUDE, crs=_crs_name(crs))
+    for number, feature in enumerate(_features(source), start=1):
+        own = replace(reference, crs=_crs_name(feature["crs"])) if "crs" in feature else reference
+        if building := _building(feature, own, f"feature {number}", reading):
+            yield building
+
+
+def _features(source: Source) -> Iterator[dict[str, Any]]:
+    with source.text() as text:
+        stream = JsonStream(text)
+        while opening := stream.peek():
+            if opening == "[":
+                yield from (stream.value() for _ in stream.items())
+                continue
+            rest = {}
+            for key in stream.keys():  # noqa: SIM118
+                if key == "features":
+                    yield from (stream.value() for _ in stream.items())
+                else:
+                    rest[key] = stream.value()
+            if rest.keys() & {"geometry", "coordinates", "geometries"}:
+                yield rest
+
+
+def _crs_name(crs: Any) -> str | None:
+    if not isinstance(crs, dict):
+        return str(crs) if crs else None
+    properties = crs.get("properties") or {}
+    if "code" in properties:
+        return f"EPSG:{properties['code']}"
+    return str(properties.get("name") or properties.get("href") or crs)
+
+
+def _building(
+    feature: dict[str, Any], reference: Reference, place: str, reading: Reading
+) -> Building | None:
+    properties = feature.get("properties") or {}
+    if isinstance(properties.get("tags"), dict):
+        properties = properties | properties["tags"]
+    name = properties.get("name") or properties.get("Name") or properties.get("NAME") or ""
+    if isinstance(properties.get("names"), dict):  # Overture
+        name = properties["names"].get("primary") or name
+    building = Building(reference, str(feature.get("id", place)), str(name))
+    surfaces = _polygons(feature.get("geometry", feature), 0)
+    if not surfaces or _is_something_else(properties):
+        what = "areas that are not buildings" if surfaces else "features that are not polygons"
+        reading.findings.skipped(what, building.label)
+        return None
+    if is_underground(properties):
+        reading.findings.skipped("underground buildings and parts", building.label)
+        return None
+    has_altitudes = any(surface[0][:, 2].any() for surface in surfaces)
+    if has_altitudes and has_walls(surfaces):
+        building.solids = [surfaces]
+        return building
+    extent = reading.heights.extent(properties, building.label)
+    for surface in surfaces:
+        own = extent
+        if has_altitudes and extent.height_m is None and extent.roof_m is None:
+            if reading.settings.map_heights == "auto":
+                reading.findings.assumed(
+                    "third coordinates are not used; if they are the roofs', give --map-heights"
+                )
+            else:
+                own = replace(extent, roof_m=float(surface[0][:, 2].max()))
+        building.prisms.append(Prism(surface, own))
+    return building
+
+
+def _is_something_else(properties: dict[str, Any]) -> bool:
+    tags = [properties.get(key) for key in ("building", "building:part")]
+    if any(tags):
+        return all(tag in ("no", None, "") for tag in tags)
+    if any(key.lower() in ("height", "levels", "floors") and properties[key] for key in properties):
+        return False
+    return any(properties.get(key) for key in OTHER_AREAS)
+
+
+def _polygons(geometry: dict[str, Any] | None, depth: int) -> list[Surface]:
+    check_depth(depth)
+    if geometry is None:
+        return []
+    kind = geometry["type"].lower()
+    if kind == "geometrycollection":
+        return [found for part in geometry["geometries"] for found in _polygons(part, depth + 1)]
+    if kind not in ("polygon", "multipolygon"):
+        return []
+    polygons = [geometry["coordinates"]] if kind == "polygon" else geometry["coordinates"]
+    return [[as_ring(ring) for ring in polygon] for polygon in polygons if polygon and polygon[0]]

@@ -1,0 +1,65 @@
+"""XML read one element at a time, with no entity, DTD or network."""
+
+import re
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from lxml import etree
+
+from zsrm_ros.city.model import MalformedError
+from zsrm_ros.city.sources import Source
+
+Element = Any  # lxml has no types of its own.
+CHUNK_CHARACTERS = 65_536
+DECLARATION = re.compile(r"^[\s\ufeff]*(<\?xml\s[^>]*\?>)?")
+
+
+def elements(source: Source, names: Sequence[str]) -> Iterator[Element]:
+    """Each element with one of these local names, once it is whole.
+
+    An element stays in memory until the caller passes it to `discard`.
+    """
+    parser = etree.XMLPullParser(
+        tag=[f"{{*}}{name}" for name in names],
+        encoding="utf-8",
+        resolve_entities=False,
+        load_dtd=False,
+        no_network=True,
+        remove_comments=True,
+        remove_pis=True,
+        remove_blank_text=True,
+        collect_ids=False,
+    )
+    with source.text() as stream:
+        chunk = DECLARATION.sub("", stream.read(CHUNK_CHARACTERS), count=1)
+        if "<!ENTITY" in chunk:
+            raise MalformedError("declares XML entities, which are not read")
+        try:
+            while chunk:
+                parser.feed(chunk.replace("\x1a", "").encode())  # DOS ends a file with Ctrl-Z.
+                for _, element in parser.read_events():
+                    yield element
+                chunk = stream.read(CHUNK_CHARACTERS)
+            if parser.close().getroottree().docinfo.doctype.count("["):
+                raise MalformedError("declares XML entities, which are not read")
+            for _, element in parser.read_events():
+                yield element
+        except etree.XMLSyntaxError as error:
+            cause = " ".join(str(error.msg).split())
+            raise MalformedError(f"is cut short or is not well-formed XML: {cause}") from None
+
+
+def discard(element: Element) -> None:
+    """Free an element and the siblings before it."""
+    element.clear()
+    if (parent := element.getparent()) is not None:
+        while element.getprevious() is not None:
+            del parent[0]
+
+
+def local_name(element: Element) -> str:
+    return element.tag.rpartition("}")[2] if isinstance(element.tag, str) else ""
+
+
+def child_text(element: Element, name: str) -> str:
+    return next((child.text or "" for child in element.iterchildren(f"{{*}}{name}")), "").strip()
