@@ -107,6 +107,7 @@ def test_a_misspelt_parameter_is_reported(config, caplog):
         (CLEAN.replace("    method", "\tmethod"), "line 8: not valid YAML"),
         (CLEAN.replace("/**", "other"), "none for zsrm"),
         (CLEAN.replace("ros__", "ros_"), "no section named ros__parameters"),
+        ("", "not a parameter file"),
         ("just words", "not a parameter file"),
         ("[" * 100_000, "nested"),
         ("a: &a\n  b: *a\n", "no section named"),

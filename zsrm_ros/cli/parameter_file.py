@@ -50,8 +50,6 @@ def read_parameter_file(path: str) -> dict[str, Any]:
 
 def _parameters(path: str) -> list[tuple[str, yaml.Node]]:
     root = _compose(path)
-    if root is None:
-        return []
     if not isinstance(root, yaml.MappingNode):
         raise InputError(path, "is not a parameter file: it has no lines like 'method: track'")
     sections = list(_sections(root, "", set()))

@@ -7,10 +7,12 @@ A sequence of points is an array of shape (n, 3).
 from dataclasses import dataclass
 from typing import Any
 
+from zsrm_ros.receivers.bags import reader
+
 Content = dict[str, Any]
 
 NODE_NAME = "zsrm"
-RAW_TOPIC = "/novatel/oem7/oem7raw"
+RAW_TOPIC, RAW_TYPE = reader.RAW_TOPIC, reader.RAW_TYPE
 NANOSECONDS = 1_000_000_000
 
 

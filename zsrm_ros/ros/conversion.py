@@ -24,7 +24,7 @@ def to_message(type_name: str, content: Content) -> Any:
 
 
 def _fill(message: Any, content: Content) -> Any:
-    field_types = _field_types(type(message))
+    field_types = message.get_fields_and_field_types()
     for name, value in content.items():
         field_type = field_types[name]
         if isinstance(value, dict):
@@ -38,11 +38,6 @@ def _fill(message: Any, content: Content) -> Any:
         else:
             setattr(message, name, bytes([value]) if field_type == "octet" else value)
     return message
-
-
-@cache
-def _field_types(message_type: Any) -> dict[str, str]:
-    return dict(message_type.get_fields_and_field_types())
 
 
 def _points(point_class: Any, points_m: Floats) -> list[Any]:

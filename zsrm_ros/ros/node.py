@@ -22,7 +22,7 @@ from zsrm_ros.ros.health import Health
 from zsrm_ros.ros.inbox import Arrival, Inbox
 from zsrm_ros.ros.log import FindingLog
 from zsrm_ros.ros.parameters import PUBLISH_REGIONS, declare_parameters
-from zsrm_ros.ros.qos import RAW_QOS, RAW_TYPE, output_qos
+from zsrm_ros.ros.qos import RAW_QOS, output_qos
 from zsrm_ros.ros.solver import Solver
 from zsrm_ros.solution import Solution
 
@@ -43,7 +43,7 @@ class ZsrmNode(Node):
     def __init__(self, overrides: Iterable[Parameter] = ()) -> None:
         super().__init__(topics.NODE_NAME, parameter_overrides=list(overrides))
         self._chosen = chosen = declare_parameters(self)
-        self._raw_type = message_class(RAW_TYPE)
+        self._raw_type = message_class(topics.RAW_TYPE)
         self._decoder = Oem7Decoder(chosen.settings.antenna)
         self._inbox = Inbox(chosen.max_backlog)
         self._cache = EphemerisCache() if chosen.ephemeris_cache else None

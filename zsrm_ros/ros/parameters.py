@@ -77,7 +77,8 @@ def declare_parameters(node: Node) -> Parameters:
         for option, default in OWN_OPTIONS
     }
     _warn_of_unknown(node, [name for name in given if not node.has_parameter(name)])
-    return Parameters(Settings(**settings), **own | {"origin": _origin(own["origin"])})
+    own["origin"] = _origin(own["origin"])
+    return Parameters(Settings(**settings), **own)
 
 
 def _declare(node: Node, option: Option, default: Any, given: Any) -> Any:

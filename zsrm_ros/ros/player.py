@@ -15,11 +15,11 @@ from zsrm_ros.errors import InputError
 from zsrm_ros.gnss.time import GpsTime
 from zsrm_ros.messages.outputs import ANTENNA_FRAME
 from zsrm_ros.messages.stamps import gnss_stamp_ns
-from zsrm_ros.messages.topics import NODE_NAME, RAW_TOPIC, header
+from zsrm_ros.messages.topics import NODE_NAME, RAW_TOPIC, RAW_TYPE, header
 from zsrm_ros.receivers.inputs import RawMessage
 from zsrm_ros.ros.context import start_ros
 from zsrm_ros.ros.conversion import message_class, to_message
-from zsrm_ros.ros.qos import RAW_QOS, RAW_TYPE
+from zsrm_ros.ros.qos import RAW_QOS
 
 POLL_S = 0.02
 CLOCK_TYPE = "rosgraph_msgs/msg/Clock"

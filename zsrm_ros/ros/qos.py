@@ -4,7 +4,6 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from zsrm_ros.messages.topics import Topic
 
-RAW_TYPE = "novatel_oem7_msgs/msg/Oem7RawMsg"
 # Reliable and volatile like the driver's, and deep enough for seconds of SPAN's 300 a second.
 RAW_QOS = QoSProfile(depth=2000)
 OUTPUT_DEPTH = 50
