@@ -13,6 +13,7 @@ from zsrm_ros.estimate.checks import SetUpChecks
 from zsrm_ros.estimate.estimator import Estimator
 from zsrm_ros.estimate.published import PublishedEstimator
 from zsrm_ros.estimate.site import Sites
+from zsrm_ros.estimate.tracker import Tracker
 from zsrm_ros.front_end import FrontEnd, Prepared
 from zsrm_ros.geometry.pool import GeometryPool
 from zsrm_ros.gnss.frames import LocalFrame
@@ -38,7 +39,8 @@ class Localizer:
         self._frame: LocalFrame | None = None
         sites = Sites(settings, self.city, self.pool.scenes.scene if self.pool else None)
         self._checks = SetUpChecks(sites, self.city)
-        self._estimator: Estimator = PublishedEstimator(settings, sites, self.pool)
+        kind = Tracker if settings.method in ("track", "soft") else PublishedEstimator
+        self._estimator: Estimator = kind(settings, sites, self.pool)
         warm_up()
 
     @property

@@ -26,6 +26,10 @@ def _option(default: Any, name: str, kind: type, description: str, **allowed: An
     return field(default=default, metadata={"option": Option(name, kind, description, **allowed)})
 
 
+def _part(default: bool, name: str, what: str) -> Any:
+    return _option(default, name, bool, f"Whether soft and track {what}.")
+
+
 @dataclass(frozen=True, kw_only=True)
 class Settings:
     """Everything a `Localizer` can be told. `None` means not given."""
@@ -113,6 +117,14 @@ class Settings:
         "Probability that the set of soft and track holds the antenna.",
         limits=(0.5, 0.999),
     )
+    use_shadows: bool = _part(True, "use_shadows", "weigh places by the satellites' shadows")
+    use_reflections: bool = _part(
+        True, "use_reflections", "weigh places by the class LOS+NLOS and the reflections"
+    )
+    use_delays: bool = _part(True, "use_delays", "expect the delay that a reflecting wall gives")
+    use_classifier: bool = _part(True, "use_classifier", "use the classifiers' probabilities")
+    use_absent: bool = _part(True, "use_absent", "expect shadows for satellites that were lost")
+    use_spc: bool = _part(False, "use_spc", "let SPC help to select the mode")
 
     def __post_init__(self) -> None:
         for setting in fields(self):

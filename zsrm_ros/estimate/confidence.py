@@ -1,0 +1,87 @@
+"""The smallest region that holds a given share of a grid's probability, as polygons."""
+
+import numpy as np
+import shapely
+from contourpy import contour_generator
+from shapely import Polygon
+
+from zsrm_ros.arrays import Floats
+from zsrm_ros.city.scene import Scene
+from zsrm_ros.estimate.belief import Belief
+from zsrm_ros.estimate.grid import CELL_M, Grid
+from zsrm_ros.estimate.look import Look
+from zsrm_ros.estimate.raster import built_on_cells
+from zsrm_ros.estimate.receiver_state import PLACE, UP
+from zsrm_ros.estimate.set_matching import modes_outside_buildings
+from zsrm_ros.estimate.spc import mode_probabilities
+from zsrm_ros.settings import Settings
+from zsrm_ros.solution import PositionSet
+
+# What no number of epochs averages out: the map's own offset, the atmosphere and the orbits.
+SYSTEMATIC_M = 1.0
+SYSTEMATIC_UP_M = 1.0
+SPC_POWER = 0.5  # The belief has seen the same ranges already.
+BUILT_ON_WEIGHT = 1e-3
+
+
+def describe(belief: Belief, look: Look, settings: Settings) -> tuple[PositionSet, Floats, Floats]:
+    """The set, the selected mode's centroid, and the whole belief's covariance about that."""
+    scene = look.site.scene
+    grid = belief.grid.trimmed(settings.area_size_m).spread((1.0, np.eye(2) * SYSTEMATIC_M**2))
+    if scene is not None:
+        grid = grid.weighed(1 + BUILT_ON_WEIGHT - built_on_cells(grid, scene))
+    modes = confidence_modes(grid, settings.confidence, scene)
+    probabilities = mode_masses(grid, modes)
+    if settings.use_spc and len(look.signals):
+        offsets_m = belief.receiver.ranges(look.signals, belief.frame).residual_m
+        by_spc = mode_probabilities(
+            modes,
+            belief.point_m,
+            offsets_m,
+            look.signals.directions,
+            look.reception.los_probability,
+        )
+        probabilities = probabilities * by_spc**SPC_POWER / (probabilities @ by_spc**SPC_POWER)
+    selected = int(probabilities.argmax())
+
+    centroid = modes[selected].centroid
+    point_m = np.array([centroid.x, centroid.y, belief.point_m[UP]])
+    mean_m, spread_m2 = grid.moments
+    covariance_m2 = np.zeros((3, 3))
+    covariance_m2[PLACE, PLACE] = spread_m2 + np.outer(
+        mean_m - point_m[PLACE], mean_m - point_m[PLACE]
+    )
+    covariance_m2[UP, UP] = belief.receiver.covariance[UP, UP] + SYSTEMATIC_UP_M**2
+    return PositionSet(modes, tuple(probabilities.tolist()), selected), point_m, covariance_m2
+
+
+def confidence_modes(grid: Grid, confidence: float, scene: Scene | None) -> tuple[Polygon, ...]:
+    """The region's connected parts, less footprints unless nothing else is left of it."""
+    descending = np.sort(grid.mass, axis=None)[::-1]
+    level = float(np.interp(confidence, np.cumsum(descending), descending))
+    level = min(level, 0.999 * descending[0])  # A flat top would have no contour.
+    padded = np.zeros(np.array(grid.mass.shape) + 2)
+    padded[1:-1, 1:-1] = grid.mass
+    contours = contour_generator(z=padded.T, fill_type="OuterOffset").filled(level, 2.0)
+    polygons = []
+    for corners, offsets in zip(*contours, strict=False):
+        outline, *holes = np.split(grid.origin_m + (corners - 1) * CELL_M, offsets[1:-1])
+        if len(outline) > 3:
+            polygons.append(Polygon(outline, [hole for hole in holes if len(hole) > 3]))
+    region = shapely.make_valid(shapely.MultiPolygon(polygons))
+    return modes_outside_buildings(scene, region) or modes_outside_buildings(None, region)
+
+
+def mode_masses(grid: Grid, modes: tuple[Polygon, ...]) -> Floats:
+    """The share of the region's probability in each mode."""
+    if len(modes) == 1:
+        return np.ones(1)
+    east_m, north_m = grid.axes_m
+    masses = np.full(len(modes), 1e-9)
+    for index, mode in enumerate(modes):
+        west, south, east, north = mode.bounds
+        rows = slice(*np.searchsorted(east_m, [west, east]))
+        columns = slice(*np.searchsorted(north_m, [south, north]))
+        inside = shapely.contains_xy(mode, east_m[rows, None], north_m[columns])
+        masses[index] += grid.mass[rows, columns][inside].sum()
+    return masses / masses.sum()

@@ -1,0 +1,109 @@
+"""What was received, and how well each place of the map explains it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from zsrm_ros.arrays import Floats
+from zsrm_ros.classify.classes import SPLIT, SignalClass
+from zsrm_ros.estimate.estimator import Evidence
+from zsrm_ros.estimate.raster import NO_ECHO_M, Prediction
+from zsrm_ros.estimate.scoring import RangeModel
+from zsrm_ros.settings import Settings
+
+LOS_SHARE = 0.7  # of received signals in a street: the prior in the classifiers' probabilities
+ECHO_SHARE = 0.14  # of LOS signals that have an echo too
+SPLIT_VOTE_POWER = 0.7
+CLASS_POWER = 1.0
+ECHO_CLASS_POWER = 0.5
+STRONG_SIGMA_M = 1.5
+MAX_SIGMA_M = 6.0
+MAX_WEAKNESS = 10.0
+SHADOW_LEAK = 0.08  # the probability of LOS in a modelled shadow: wrong heights, gaps, glass
+LOS_LATE = 0.03
+NLOS_ON_TIME = 0.3  # Diffraction and foliage weaken a signal and barely delay it.
+NLOS_ECHOED = 0.4  # follow the shortest modelled echo, where there is one
+LATE_SCALE_M = 25.0
+ECHO_SIGMA_M = 3.0
+NOISE_SLOPE = 1.0
+ECHO_MAX = 1000.0
+ABSENT_LOS = 0.3  # how likely a visible satellite is to be lost, over a shaded one
+
+
+@dataclass(frozen=True)
+class Reception:
+    """A row per signal."""
+
+    los_probability: Floats
+    echo_odds: Floats  # of LOS+NLOS against LOS-only, over the prior odds
+    weakness: Floats  # noise over that of a strong signal
+
+    @classmethod
+    def of(cls, evidence: Evidence, settings: Settings) -> Reception:
+        vote, elevation_rad = evidence.classification, evidence.signals.elevation_rad
+        assert vote is not None
+        weakness = 10 ** (vote.below_level_db / 20)
+        weakness = np.where(np.isnan(weakness), 1.5 / np.sin(elevation_rad), weakness)
+        power = (
+            CLASS_POWER
+            * np.where(vote.los_classes == SPLIT, SPLIT_VOTE_POWER, 1.0)
+            * settings.use_classifier
+        )
+        odds = _odds(LOS_SHARE) * (_odds(vote.los_probability) / _odds(LOS_SHARE)) ** power
+        mean = vote.probabilities.mean(axis=0) + 0.01
+        echo_odds = (
+            mean[:, SignalClass.LOS_NLOS] / mean[:, SignalClass.LOS_ONLY] / _odds(ECHO_SHARE)
+        )
+        return cls(
+            los_probability=odds / (1 + odds),
+            echo_odds=echo_odds ** (ECHO_CLASS_POWER * power * settings.use_reflections),
+            weakness=np.clip(weakness, 1.0, MAX_WEAKNESS),
+        )
+
+    @property
+    def sigma_m(self) -> Floats:
+        """The noise of each range, if it is on time."""
+        return np.minimum(STRONG_SIGMA_M * self.weakness**NOISE_SLOPE, MAX_SIGMA_M)
+
+
+def visibility(prediction: Prediction, unmodelled: Floats, settings: Settings) -> Floats:
+    """The probability of LOS, (satellites, cells).
+
+    `unmodelled` is each satellite's probability of being blocked by what the map lacks.
+    """
+    shaded = prediction.shaded * settings.use_shadows
+    clear = 1 - unmodelled[:, None] if settings.use_shadows else LOS_SHARE
+    return clear * (1 - shaded * (1 - SHADOW_LEAK))
+
+
+def range_model(
+    reception: Reception, visible: Floats, delay_m: Floats, residual_m: Floats, settings: Settings
+) -> RangeModel:
+    has_echo = delay_m < min(NO_ECHO_M, ECHO_MAX)
+    los_probability, echo_odds = reception.los_probability[:, None], reception.echo_odds[:, None]
+    by_echo = np.where(has_echo, echo_odds, 1.0) / (1 - ECHO_SHARE + ECHO_SHARE * echo_odds)
+    los = visible * by_echo * (los_probability / LOS_SHARE)
+    nlos = (1 - visible) * ((1 - los_probability) / (1 - LOS_SHARE))
+    echoed = nlos * has_echo * (NLOS_ECHOED * settings.use_delays)
+    unexplained = nlos - echoed
+    return RangeModel(
+        residual_m=residual_m,
+        on_time=los * (1 - LOS_LATE) + unexplained * NLOS_ON_TIME,
+        late=los * LOS_LATE + unexplained * (1 - NLOS_ON_TIME),
+        echoed=echoed,
+        delay_m=delay_m,
+        sigma_m=reception.sigma_m,
+        late_scale_m=LATE_SCALE_M,
+        echo_sigma_m=ECHO_SIGMA_M,
+    )
+
+
+def absence_likelihood(visible: Floats) -> Floats:
+    """Per cell, from the visibility of satellites that were not received."""
+    return np.prod(1 - visible * (1 - ABSENT_LOS), axis=0)
+
+
+def _odds(probability: Floats | float) -> Floats:
+    return np.divide(probability, np.subtract(1, probability))

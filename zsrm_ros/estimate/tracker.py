@@ -1,0 +1,154 @@
+"""The methods soft and track: a belief that is weighed each epoch, and for track carried on."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from zsrm_ros.estimate.absent import AbsentSatellites
+from zsrm_ros.estimate.belief import Belief, fresh_belief
+from zsrm_ros.estimate.confidence import describe
+from zsrm_ros.estimate.estimator import Evidence, solution_at, too_few_satellites
+from zsrm_ros.estimate.look import Look
+from zsrm_ros.estimate.receiver_state import PLACE
+from zsrm_ros.estimate.reception import Reception
+from zsrm_ros.estimate.recovery import Recovery
+from zsrm_ros.estimate.site import Sites
+from zsrm_ros.estimate.soft_matching import Weighed, weigh
+from zsrm_ros.geometry.pool import GeometryError, GeometryPool, Pending
+from zsrm_ros.geometry.regions import Area, SatelliteRegions
+from zsrm_ros.gnss.odometer import MAX_GAP_S, Motion, Odometer
+from zsrm_ros.gnss.point_fix import MIN_SATELLITES
+from zsrm_ros.gnss.time import GpsTime
+from zsrm_ros.settings import Settings
+from zsrm_ros.solution import Solution, Status
+
+MAX_COASTING_S = 5.0  # After this long with too few satellites, the belief is no longer a fix.
+LOST_SHARE = 0.25  # A step whose sigma is this share of the area leaves nothing worth carrying.
+
+
+@dataclass(frozen=True)
+class _Trial:
+    """A belief, and the geometry that is being computed for it."""
+
+    belief: Belief
+    status: Status
+    reason: str
+    area: Area | None = None
+    pending: Pending[list[SatelliteRegions]] | None = None
+
+
+class Tracker:
+    def __init__(self, settings: Settings, sites: Sites, pool: GeometryPool | None) -> None:
+        self._settings, self._sites, self._pool = settings, sites, pool
+        self._tracks = settings.method == "track"
+        self.reset()
+
+    def epochs_in_flight(self) -> int:
+        return 1
+
+    def reset(self) -> None:
+        self.belief: Belief | None = None
+        self._odometer = Odometer()
+        self._absent = AbsentSatellites(self._settings.elevation_mask_deg)
+        self._recovery = Recovery()
+        self._last_fix = GpsTime(0, 0.0)
+
+    def begin(self, evidence: Evidence, batch: bool) -> Callable[[], Solution]:
+        signals, size_m = evidence.signals, self._settings.area_size_m
+        reception = Reception.of(evidence, self._settings)
+        near_m = self.belief.position_ecef_m if self.belief else signals.receiver_ecef_m
+        motion = self._odometer.update(
+            signals, near_m, reception.weakness, reception.los_probability
+        )
+        enough = len(signals) >= MIN_SATELLITES
+        if self.belief:
+            self.belief = self.belief.advanced(motion, signals, size_m, self._carries(motion))
+        carried = self.belief if self.belief and self.belief.is_placed else None
+        if carried is None and not enough:
+            return lambda: too_few_satellites(signals)
+
+        look = self._look(evidence, reception, carried)
+        if carried is None:
+            self._recovery = Recovery()
+            beliefs = [fresh_belief(look, size_m, self.belief)]
+        else:
+            beliefs = [carried, *self._recovery.challengers(look, motion, size_m)]
+        trials = [self._start(belief.in_frame(look.site.frame), look) for belief in beliefs]
+        if enough:
+            self._last_fix = signals.time
+        return lambda: self._finish(trials, look, motion)
+
+    def _carries(self, motion: Motion) -> bool:
+        spread_m = math.sqrt(np.trace(motion.covariance_m2[PLACE, PLACE]))
+        lost = motion.elapsed_s >= MAX_GAP_S or spread_m > LOST_SHARE * self._settings.area_size_m
+        return self._tracks and not lost
+
+    def _look(self, evidence: Evidence, reception: Reception, carried: Belief | None) -> Look:
+        signals = evidence.signals
+        near_m = carried.position_ecef_m if carried else signals.receiver_ecef_m
+        site = self._sites.near(near_m, evidence.undulation_m)
+        known_up_m = site.known_up_m(site.frame.from_ecef(near_m))
+        if evidence.range_height and evidence.range_height.contradicts(known_up_m):
+            known_up_m = None
+        directions = signals.directions
+        if self._settings.use_absent:
+            directions = np.vstack([directions, self._absent.directions(signals, site.frame)])
+        return Look(signals, reception, directions, site, known_up_m)
+
+    def _start(self, belief: Belief, look: Look) -> _Trial:
+        status, reason = look.site.coverage(belief.point_m)
+        if status is not Status.MATCHED or self._pool is None:
+            return _Trial(belief, status, reason)
+        east_m, north_m = belief.grid.centre_m.tolist()
+        area = Area((east_m, north_m), belief.grid.size_m, 0.0, look.site.plane_m(belief.point_m))
+        return _Trial(
+            belief, status, reason, area, self._pool.submit(belief.frame, area, look.directions)
+        )
+
+    def _finish(self, trials: list[_Trial], look: Look, motion: Motion) -> Solution:
+        started_s = time.perf_counter()
+        trials, regions = zip(*map(_collect, trials), strict=True)
+        geometry_s = time.perf_counter() - started_s
+        weighed = [
+            weigh(trial.belief, look, found, self._settings)
+            for trial, found in zip(trials, regions, strict=True)
+        ]
+        winner = self._recovery.judge(weighed, look, motion) if self._tracks else 0
+        self.belief = weighed[winner].belief
+        solution = self._solution(trials[winner], weighed[winner], look, motion)
+        names = look.signals.satellites.tolist()
+        return replace(
+            solution,
+            regions=dict(zip(names, regions[winner] or (), strict=False)),
+            stage_times_s={"geometry": geometry_s},
+        )
+
+    def _solution(self, trial: _Trial, weighed: Weighed, look: Look, motion: Motion) -> Solution:
+        signals, status, reason = look.signals, trial.status, trial.reason
+        if len(signals) < MIN_SATELLITES:
+            if signals.time - self._last_fix > MAX_COASTING_S:
+                return too_few_satellites(signals)
+            status = Status.COASTING
+            reason = f"{len(signals)} usable satellites, so the last belief is carried on"
+        position_set, point_m, covariance_m2 = describe(weighed.belief, look, self._settings)
+        return solution_at(
+            signals,
+            look.site,
+            point_m,
+            status,
+            reason,
+            covariance_m2=covariance_m2,
+            velocity_mps=motion.velocity_mps,
+            position_set=position_set,
+            area=trial.area,
+        )
+
+
+def _collect(trial: _Trial) -> tuple[_Trial, list[SatelliteRegions] | None]:
+    try:
+        return trial, trial.pending.result() if trial.pending else None
+    except GeometryError as error:
+        return replace(trial, status=Status.NO_GEOMETRY, reason=str(error)), None
