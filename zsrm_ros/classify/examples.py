@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from zsrm_ros.arrays import Bools, Floats, Ints, Strings
-from zsrm_ros.classify.features import FeatureExtractor
+from zsrm_ros.classify.extractor import FeatureExtractor
 from zsrm_ros.classify.labels import UNLABELLED
 from zsrm_ros.gnss.signals import Signals
 
@@ -76,7 +76,9 @@ def _extract(
     extractor, sizes = FeatureExtractor(features), [len(epoch.signals) for epoch in epochs]
     total = sum(sizes)
     examples = Examples(
-        features=np.concatenate([extractor.extract(epoch.signals) for epoch in epochs]),
+        features=np.concatenate(
+            [extractor.extract(epoch.signals).table(features) for epoch in epochs]
+        ),
         labels=np.concatenate([epoch.labels for epoch in epochs]),
         weights=weight * np.repeat([PARKED_WEIGHT if e.parked else 1.0 for e in epochs], sizes),
         recordings=np.full(total, recording.name),

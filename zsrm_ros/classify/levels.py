@@ -15,7 +15,6 @@ from zsrm_ros.arrays import Floats
 
 MEMORY_S = 600.0  # longer than a canyon, a tunnel or a red light
 STRONG_SHARE = 0.9  # The level is this quantile: a tenth of the signals are clear in any street.
-WEAK_SHARE = 0.03
 BIN_DB = 0.5
 BINS = 240  # 60 dB to either side of the first value seen
 BAND_CENTRES_RAD = np.radians([10.0, 25.0, 40.0, 55.0, 70.0, 85.0])
@@ -44,12 +43,11 @@ class Levels:
         np.add.at(counts.T, bins.astype(np.int64), weights.T)
         return Levels(anchor_dbhz, counts)
 
-    def read(self, elevation_rad: Floats) -> tuple[float, float, Floats]:
-        """The strong and the weak level of all signals, and the strong one at each elevation."""
+    def read(self, elevation_rad: Floats) -> tuple[float, Floats]:
+        """The level of all signals, and that of the signals at each elevation."""
         below = self.counts.cumsum(axis=1)
         strong = (below < STRONG_SHARE * below[:, -1:]).sum(axis=1)
-        weak = (below[-1] < WEAK_SHARE * below[-1, -1]).sum()
         first_dbhz = self.anchor_dbhz - BINS // 2 * BIN_DB
         strong_dbhz = first_dbhz + strong * BIN_DB
         usual_dbhz = np.interp(elevation_rad, BAND_CENTRES_RAD, strong_dbhz[:-1])
-        return float(strong_dbhz[-1]), float(first_dbhz + weak * BIN_DB), usual_dbhz
+        return float(strong_dbhz[-1]), usual_dbhz

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from zsrm_ros.arrays import Bools, Floats
+from zsrm_ros.arrays import Bools, Floats, Ints
+from zsrm_ros.classify.classes import SignalClass
 from zsrm_ros.compiled import kernel
 
 CLASSIFIER_NAMES = ("random forest", "gradient boosting", "SVM")
 LEAF = -1  # in place of a node's feature
+SUREST = 0.995  # Labels from a city model cannot support more certainty than this.
 
 
 @dataclass(frozen=True)
@@ -62,7 +64,6 @@ class Model:
     boosting: Trees
     svm: SupportVectors
     vote_weights: Floats  # (3 classifiers, 3 classes) each votes for its best weighted class
-    calibration: Floats  # slope and offset of the log-odds of LOS
 
     def has_seen(self, ecef_m: Floats) -> Bools:
         """Whether each position, of shape (n, 3), is at a place that it was trained on."""
@@ -80,6 +81,16 @@ class Model:
                 _softmax(self.svm.scores(inputs)),
             ]
         )
+
+    def votes(self, probabilities: Floats) -> Ints:
+        """Each classifier's class, shape (3, n)."""
+        return np.argmax(probabilities * self.vote_weights[:, None, :], axis=2)
+
+
+def los_probability(probabilities: Floats) -> Floats:
+    """The three classifiers' mean. Rescaling it to fit one unseen place only unfits the next."""
+    los = 1 - probabilities[:, :, SignalClass.NLOS_ONLY].mean(axis=0)
+    return los.clip(1 - SUREST, SUREST)
 
 
 def _softmax(scores: Floats) -> Floats:

@@ -103,7 +103,6 @@ def _model(arrays: Arrays) -> Model:
             platt_intercepts=_array(arrays, "svm.platt_intercepts", np.float64, (3,)),
         ),
         vote_weights=_array(arrays, "vote_weights", np.float64, (3, 3)),
-        calibration=_array(arrays, "calibration", np.float64, (2,)),
     )
     if (model.forest.values < 0).any() or (model.vote_weights <= 0).any():
         raise ValueError("a share or a weight is negative")

@@ -13,6 +13,7 @@ from zsrm_ros.arrays import Floats, Ints
 from zsrm_ros.classify.classes import CLASS_NAMES, SignalClass
 from zsrm_ros.classify.examples import Examples
 from zsrm_ros.classify.export import export_boosting, export_forest, export_svm
+from zsrm_ros.classify.features import PAPER_FEATURES
 from zsrm_ros.classify.labels import SOME_LOS
 from zsrm_ros.classify.model import Model
 
@@ -20,8 +21,17 @@ SEED = 0
 MIN_PER_CLASS = 30
 TREE_ROWS = 40_000  # drawn from the examples, so that time and size do not grow with the data
 SVM_ROWS = 4000
+SVM_SHARPNESS = 0.15  # A narrower kernel learns the streets that it was trained in.
 EXTENT_MARGIN_KM = 0.1
-VOTE_WEIGHTS = np.ones((3, 3))
+# Three classifiers that learn from the same rows make the same mistakes, and a plain vote keeps
+# most of them. So each leans its own way, and they agree only where a signal is clear.
+LEANINGS = np.array(
+    [
+        [1.0, 1.0, 1.5],  # The forest suspects an echo,
+        [0.5, 1.0, 1.0],  # boosting is slow to call a signal blocked,
+        [8.0, 1.0, 1.0],  # and the SVM is quick to.
+    ]
+)
 
 
 class TooFewExamplesError(ValueError):
@@ -59,7 +69,7 @@ def fit_estimators(examples: Examples, seed: int = SEED) -> Estimators:
 
     rows = draw(TREE_ROWS)
     forest = RandomForestClassifier(
-        60, min_samples_leaf=25, max_samples=0.5, max_features=0.2, random_state=seed
+        60, min_samples_leaf=40, max_samples=0.5, max_features=0.2, random_state=seed
     ).fit(inputs[rows], labels[rows])
     boosting = GradientBoostingClassifier(
         init="zero",
@@ -74,9 +84,8 @@ def fit_estimators(examples: Examples, seed: int = SEED) -> Estimators:
     spread = inputs[rows].std(axis=0)
     scales = np.divide(1, spread, out=np.zeros_like(spread), where=spread > 1e-3)
     few, others = draw(SVM_ROWS), draw(SVM_ROWS * 2)
-    svm = SVC(
-        C=1.0, gamma=0.5 / inputs.shape[1], class_weight="balanced", decision_function_shape="ovo"
-    )
+    gamma = SVM_SHARPNESS / inputs.shape[1]
+    svm = SVC(gamma=gamma, class_weight="balanced", decision_function_shape="ovo")
     svm.fit(inputs[few] * scales, labels[few])
     platt = LogisticRegression(max_iter=500)
     platt.fit(svm.decision_function(inputs[others] * scales), labels[others])
@@ -95,8 +104,7 @@ def to_model(estimators: Estimators, examples: Examples, features: Sequence[str]
         forest=export_forest(estimators.forest),
         boosting=export_boosting(estimators.boosting),
         svm=export_svm(estimators.svm, estimators.svm_scales, estimators.platt),
-        vote_weights=VOTE_WEIGHTS,
-        calibration=np.array([1.0, 0.0]),
+        vote_weights=np.ones((3, 3)) if tuple(features) == PAPER_FEATURES else LEANINGS,
     )
 
 

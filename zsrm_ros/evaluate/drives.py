@@ -42,6 +42,13 @@ class Drive:
     truth: str | None = None  # None: the INSPVAX logs in the inputs
     settings: Settings
 
+    @property
+    def files(self) -> tuple[str, ...]:
+        """The data that it is made of."""
+        settings = self.settings
+        named = (*self.inputs, self.truth, *settings.nav, *settings.map, settings.geoid_grid)
+        return tuple(path for path in named if path)
+
     def records(self) -> Iterator[Record]:
         """The navigation files' records, and then the inputs'."""
         return read_records([*self.settings.nav, *self.inputs], self.settings.antenna)
@@ -61,9 +68,14 @@ class DriveList:
     signal_tables: tuple[Drive, ...] = ()  # whose inputs are tables of corrected signals
     credits: tuple[str, ...] = ()
 
+    @property
+    def places(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(drive.place for drive in self.drives + self.signal_tables))
+
 
 def is_drive_list(path: str | os.PathLike[str]) -> bool:
-    return Path(path).suffix.lower() in (".yaml", ".yml")
+    """By its name. A rosbag's metadata.yaml stands for the bag."""
+    return Path(path).suffix.lower() in (".yaml", ".yml") and Path(path).name != "metadata.yaml"
 
 
 def read_drive_lists(
@@ -165,7 +177,7 @@ def _drive(entry: Any, places: dict[str, Any], folder: Path, overrides: dict[str
 
 def _refuse_repeated_names(found: DriveList, source: str | os.PathLike[str]) -> None:
     everything = found.drives + found.signal_tables
-    for names in ([d.name for d in everything], list(dict.fromkeys(d.place for d in everything))):
+    for names in ([d.name for d in everything], list(found.places)):
         stems = [file_stem(name) for name in names]
         if repeated := [n for n, stem in zip(names, stems, strict=True) if stems.count(stem) > 1]:
             raise InputError(source, f"two drives or places have a name like {repeated[0]!r}")

@@ -1,0 +1,166 @@
+"""Computing the features. Everything comes from this epoch and earlier ones."""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+
+import numpy as np
+
+from zsrm_ros.arrays import Floats
+from zsrm_ros.classify.features import DEFAULT_FEATURES, FEATURE_NAMES, Features
+from zsrm_ros.classify.history import History, Trail, running_mean
+from zsrm_ros.gnss.point_fix import point_fix, robust_fix
+from zsrm_ros.gnss.signals import Signals
+from zsrm_ros.gnss.time import GpsTime
+from zsrm_ros.gnss.velocity import Velocity, doppler_velocity
+
+STEP_S = 0.95  # a second, less the jitter of time tags
+MAX_STEP_S = 3.5  # Across a longer gap, a change of C/N0 says nothing of fading.
+MAX_HISTORIES = 256  # a step's worth at any receiver's rate
+SHORT_MEMORY_S, MEMORY_S, LONG_MEMORY_S = 2.0, 4.0, 12.0  # of the running means
+PEAK_DECAY_DB_PER_S = 0.01  # A setting satellite weakens more slowly than this.
+CARRIER_MEMORY_S = 120.0  # No lock for this long means an input without carrier phase.
+MAX_LOCK_S = 20.0  # Longer tells no more, and receivers stop counting at different times.
+MIN_ROBUST_SATELLITES = 6  # With fewer, residuals cannot show which range is wrong.
+RANGE_NOISE_M, DOPPLER_NOISE_MPS = 2.0, 0.05  # of a clear signal
+DRIVING_MPS = 2.0  # Slower, the direction of travel is noise or a parking manoeuvre.
+SAME_WAY_RAD = math.radians(32.0)  # about what one building spans from the street
+NONE_UNDERNEATH_DB = 25.0  # A signal that is not there counts as one too weak to track.
+
+
+class FeatureExtractor:
+    """Takes one receiver's epochs in turn, at any rate.
+
+    Each epoch builds on the history as it was a second before. So steps and running means
+    are the same at 20 Hz as at the 1 Hz of training.
+    """
+
+    def __init__(self, names: Sequence[str] = DEFAULT_FEATURES) -> None:
+        self._needs_plain_fix = "residual_m" in names
+        self.reset()
+
+    def reset(self) -> None:
+        self._start: GpsTime | None = None
+        self._histories = deque([History()], maxlen=MAX_HISTORIES)
+
+    def extract(self, signals: Signals) -> Features:
+        if not len(signals):
+            return Features(**dict.fromkeys(FEATURE_NAMES, np.empty(0)))
+        if self._start is None or signals.time - self._start < self._histories[-1].time_s:
+            self.reset()
+            self._start = signals.time
+        time_s = signals.time - self._start
+        while len(self._histories) > 1 and self._histories[1].time_s <= time_s - STEP_S:
+            self._histories.popleft()
+        plain_fix = point_fix(signals) if self._needs_plain_fix else None
+        residual_m = plain_fix.residuals_m if plain_fix else _unknown(signals)
+        features, history = _step(self._histories[0], signals, time_s, residual_m)
+        self._histories.append(history)
+        return features
+
+
+def _step(
+    past: History, signals: Signals, time_s: float, residual_m: Floats
+) -> tuple[Features, History]:
+    cn0_dbhz, each = signals.cn0_dbhz, np.ones(len(signals))
+    levels = past.levels.updated(cn0_dbhz, signals.elevation_rad, time_s - past.time_s)
+    level_dbhz, usual_dbhz = levels.read(signals.elevation_rad)
+    below_level_db, below_usual_db = level_dbhz - cn0_dbhz, usual_dbhz - cn0_dbhz
+
+    velocity = doppler_velocity(signals)
+    range_misfit, doppler_misfit = _range_misfit(signals), _doppler_misfit(signals, velocity)
+    heading_rad = _heading_rad(velocity, past.heading_rad)
+    across_street = np.abs(np.sin(signals.azimuth_rad - heading_rad))
+
+    carrier_seen_s = time_s if np.isfinite(signals.carrier_m).any() else past.carrier_seen_s
+    has_carrier = time_s - carrier_seen_s < CARRIER_MEMORY_S
+
+    before = past.trail(signals.satellites)
+    trail = _extended(before, time_s, cn0_dbhz, below_level_db, range_misfit, doppler_misfit)
+    features = Features(
+        cn0_dbhz=cn0_dbhz,
+        elevation_deg=np.degrees(signals.elevation_rad),
+        residual_m=residual_m,
+        below_level_db=below_level_db,
+        below_level_short_db=trail.below_level_short_db,
+        below_level_long_db=trail.below_level_long_db,
+        below_usual_db=below_usual_db,
+        below_own_peak_db=trail.peak_dbhz - cn0_dbhz,
+        cn0_variation_db=trail.cn0_variation_db,
+        sky_below_level_db=each * _mean_of_known(below_level_db),
+        underneath_below_usual_db=_best_underneath_db(signals, below_usual_db),
+        range_misfit=range_misfit,
+        range_misfit_size=trail.range_misfit_size,
+        doppler_misfit_size=trail.doppler_misfit_size,
+        carrier_lock=_carrier_lock(signals) if has_carrier else _unknown(signals),
+        across_street=across_street,
+        canyon_elevation_rad=np.arctan2(np.tan(signals.elevation_rad), across_street),
+        has_cn0=each * np.isfinite(cn0_dbhz),
+        has_doppler=each * np.isfinite(doppler_misfit),
+        has_carrier=each * has_carrier,
+    )
+    trails = past.trails_with(signals.satellites, trail)
+    return features, History(time_s, levels, heading_rad, carrier_seen_s, trails)
+
+
+def _extended(
+    before: Trail,
+    time_s: float,
+    cn0_dbhz: Floats,
+    below_level_db: Floats,
+    range_misfit: Floats,
+    doppler_misfit: Floats,
+) -> Trail:
+    age_s = time_s - before.seen_s
+    step_db = np.where(age_s <= MAX_STEP_S, np.abs(cn0_dbhz - before.cn0_dbhz), np.nan)
+
+    def mean(earlier: Floats, now: Floats, memory_s: float = MEMORY_S) -> Floats:
+        return running_mean(earlier, now, age_s, memory_s)
+
+    return Trail(
+        seen_s=np.full(len(age_s), time_s),
+        cn0_dbhz=cn0_dbhz,
+        peak_dbhz=np.fmax(before.peak_dbhz - PEAK_DECAY_DB_PER_S * age_s, cn0_dbhz),
+        below_level_short_db=mean(before.below_level_short_db, below_level_db, SHORT_MEMORY_S),
+        below_level_long_db=mean(before.below_level_long_db, below_level_db, LONG_MEMORY_S),
+        cn0_variation_db=mean(before.cn0_variation_db, step_db),
+        range_misfit_size=mean(before.range_misfit_size, np.abs(range_misfit)),
+        doppler_misfit_size=mean(before.doppler_misfit_size, np.abs(doppler_misfit)),
+    )
+
+
+def _range_misfit(signals: Signals) -> Floats:
+    fix = robust_fix(signals) if len(signals) >= MIN_ROBUST_SATELLITES else None
+    return np.arcsinh(fix.residuals_m / RANGE_NOISE_M) if fix else _unknown(signals)
+
+
+def _doppler_misfit(signals: Signals, velocity: Velocity | None) -> Floats:
+    return np.arcsinh(velocity.residuals_mps / DOPPLER_NOISE_MPS) if velocity else _unknown(signals)
+
+
+def _heading_rad(velocity: Velocity | None, last_rad: float) -> float:
+    if velocity is None or math.hypot(*velocity.enu_mps[:2]) < DRIVING_MPS:
+        return last_rad
+    return math.atan2(velocity.enu_mps[0], velocity.enu_mps[1])
+
+
+def _carrier_lock(signals: Signals) -> Floats:
+    locked_s = np.fmin(signals.lock_time_s, MAX_LOCK_S).clip(0.0)
+    return np.log1p(np.where(np.isfinite(signals.carrier_m), locked_s, 0.0))
+
+
+def _best_underneath_db(signals: Signals, below_usual_db: Floats) -> Floats:
+    azimuth_rad, elevation_rad = signals.azimuth_rad, signals.elevation_rad
+    same_way = np.cos(azimuth_rad[:, None] - azimuth_rad) > math.cos(SAME_WAY_RAD)
+    underneath = same_way & (elevation_rad < elevation_rad[:, None]) & np.isfinite(below_usual_db)
+    best_db = np.where(underneath, below_usual_db, NONE_UNDERNEATH_DB).min(axis=1)
+    return np.where(np.isfinite(below_usual_db), best_db, np.nan)
+
+
+def _mean_of_known(values: Floats) -> float:
+    known = values[np.isfinite(values)]
+    return float(known.sum()) / len(known) if len(known) else math.nan
+
+
+def _unknown(signals: Signals) -> Floats:
+    return np.full(len(signals), np.nan)
