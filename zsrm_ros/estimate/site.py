@@ -7,6 +7,7 @@ from functools import lru_cache
 
 from zsrm_ros.arrays import Floats
 from zsrm_ros.city.city import City
+from zsrm_ros.city.geoid import grid_geoid_height_m, open_geoid_grid
 from zsrm_ros.city.scene import Scene
 from zsrm_ros.estimate.area import distance_to_map_m
 from zsrm_ros.gnss.frames import LocalFrame
@@ -72,6 +73,8 @@ class Sites:
         self._settings, self._city, self._scene_at = settings, city, scene_at
         self._frame: LocalFrame | None = None
         self._given_geoid_m = lru_cache(4)(self._look_up_geoid_m)
+        if settings.geoid_grid:
+            open_geoid_grid(settings.geoid_grid)
 
     def near(self, position_ecef_m: Floats, undulation_m: float | None = None) -> Site:
         """`undulation_m` is the receiver's geoid height, which serves where no other is given."""
@@ -102,8 +105,6 @@ class Sites:
         if self._city is not None and self._city.heights == "ellipsoid":
             return 0.0
         if self._settings.geoid_grid:
-            from zsrm_ros.city.geoid import grid_geoid_height_m
-
             grid = self._settings.geoid_grid
             return grid_geoid_height_m(grid, frame.latitude_deg, frame.longitude_deg)
         return None
