@@ -194,15 +194,19 @@ def _uncompress(path: FilePath, file: IO[bytes], allowance: _Allowance) -> Itera
         yield from iter(partial(unpacked.read, _CHUNK_BYTES), b"")
 
 
-def _decoder(start: bytes) -> codecs.IncrementalDecoder:
+def codec_of(start: bytes) -> tuple[str, str]:
+    """The encoding of text that starts so, and the name of the handler for its errors."""
     wide = next((name for mark, name in _BYTE_ORDER_MARKS if start.startswith(mark)), None)
     if wide is None and len(start) >= 4:
         lanes = [start[lane:4096:4] for lane in range(4)]
         pattern: Any = tuple(2 * lane.count(0) > len(lane) for lane in lanes)
         wide = _ZERO_PATTERNS.get(pattern)
-    if wide:
-        return codecs.getincrementaldecoder(wide)("replace")
-    return codecs.getincrementaldecoder("utf-8")(_WINDOWS_1252)
+    return (wide, "replace") if wide else ("utf-8", _WINDOWS_1252)
+
+
+def _decoder(start: bytes) -> codecs.IncrementalDecoder:
+    encoding, errors = codec_of(start)
+    return codecs.getincrementaldecoder(encoding)(errors)
 
 
 def _as_windows_1252(error: Any) -> tuple[str, int]:

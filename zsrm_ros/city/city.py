@@ -10,7 +10,7 @@ import numpy as np
 
 from zsrm_ros.arrays import Floats
 from zsrm_ros.city import limits
-from zsrm_ros.city.findings import Finding
+from zsrm_ros.city.findings import GUESSED, Finding
 from zsrm_ros.city.model import GROUND
 from zsrm_ros.city.scene import SCENE_RADIUS_M, Outline, Scene, points_near
 from zsrm_ros.city.store import Store
@@ -31,6 +31,7 @@ class City:
 
     store: Store
     heights: str  # What z is measured from: "ground", "sea_level" or "ellipsoid"
+    remarks: tuple[str, ...] = ()  # What was assumed as it was loaded
 
     @property
     def summary(self) -> dict[str, Any]:
@@ -53,7 +54,8 @@ class City:
 
     @property
     def findings(self) -> list[Finding]:
-        return [Finding(**finding) for finding in self.store.summary["findings"]]
+        stored = [Finding(**finding) for finding in self.store.summary["findings"]]
+        return stored + [Finding(GUESSED, remark, 0, "") for remark in self.remarks]
 
     def scene(self, frame: LocalFrame) -> Scene:
         """All that can shade or reflect into the circle of `SCENE_RADIUS_M` about the origin."""

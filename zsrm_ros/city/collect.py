@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import groupby
+from itertools import groupby, islice
 
 import numpy as np
 import shapely
@@ -10,6 +10,7 @@ import shapely
 from zsrm_ros.arrays import Floats
 from zsrm_ros.city import limits
 from zsrm_ros.city.crs import Placement, choose_placement
+from zsrm_ros.city.faces import area_vectors
 from zsrm_ros.city.model import (
     SEA_LEVEL,
     Building,
@@ -28,7 +29,8 @@ from zsrm_ros.city.solids import Solids, repaired_solids
 from zsrm_ros.city.terrain import terrain_points
 
 BATCH_SURFACES = 10_000
-SAMPLE_VERTICES = 5_000
+SAMPLE_VERTICES, SAMPLE_SOLIDS = 5_000, 50
+AGREEING_SHARE = 0.9
 STRAIGHT_M = 0.01  # Walls that bend by less are one. OpenStreetMap rounds to about this.
 THIN_WALL_M = 0.1  # The thickness given to a wall that is drawn as a line
 SAME_BUILDING_M = 0.5
@@ -38,7 +40,7 @@ Box = tuple[float, ...]  # The lowest x, y and z, then the highest
 class Collection:
     """Every building read so far. Heights are not yet settled."""
 
-    def __init__(self, reading: Reading, several_files: bool) -> None:
+    def __init__(self, reading: Reading) -> None:
         self.reading, self.findings = reading, reading.findings
         self.plan: Plan | None = None
         self.labels: list[str] = []
@@ -49,7 +51,9 @@ class Collection:
         self.terrain_m: list[Floats] = []
         self.crs_names: set[str] = set()
         self.datums: set[tuple[str, str | None]] = set()  # Of the heights that are not above ground
-        self._several_files = several_files
+        self.terrain_datums: set[tuple[str, str | None]] = set()
+        self.loose_parts = 0  # Labels that are not of a whole building
+        self.several_files = False
         self._earlier: dict[object, Box] = {}
         self._in_this_file: dict[object, Box] = {}
 
@@ -67,7 +71,10 @@ class Collection:
                 if reference not in placements:
                     sample = points[:SAMPLE_VERTICES]
                     placements[reference] = choose_placement(
-                        reference, sample, self.reading.settings, self.findings
+                        replace(reference, mirrored=_is_mirrored(batch)),
+                        sample,
+                        self.reading.settings,
+                        self.findings,
                     )
                 points = self._to_plan(points, placements[reference])
             self._add_batch(batch, surfaces, points, placements.get(reference))
@@ -105,14 +112,17 @@ class Collection:
                 self.terrain_m.append(
                     lines_m.copy() if item.only_vertices else terrain_points(placed)
                 )
+                if placement is not None:
+                    self.terrain_datums.add((placement.heights, placement.datum))
             elif item.underground:
                 self.labels.append(item.label)
             elif placement is None or end == first:
                 self.findings.skipped("buildings with no geometry", item.label)
-            elif self._is_wanted(item, points_m[first:end]):
-                kept[len(self.labels)] = _with_surfaces(item, placed)
+            elif self._is_wanted(building := _with_surfaces(item, placed), points_m[first:end]):
+                kept[len(self.labels)] = building
                 self.labels.append(item.label)
-                self._note_datum(kept[len(self.labels) - 1], placement)
+                self.loose_parts += item.is_loose_part
+                self._note_datum(building, placement)
         self._add_prisms(kept)
         with_solids = {number: building for number, building in kept.items() if building.solids}
         if with_solids and (solids := repaired_solids(with_solids, self.findings)):
@@ -120,14 +130,18 @@ class Collection:
 
     def _is_wanted(self, building: Building, points_m: Floats) -> bool:
         box = (*points_m.min(axis=0).tolist(), *points_m.max(axis=0).tolist())
-        if max(box[3] - box[0], box[4] - box[1]) > limits.BUILDING_WIDTH_M:
+        width_m = max(box[3] - box[0], box[4] - box[1])
+        if width_m > limits.BUILDING_WIDTH_M and not building.solids:
+            # A GIS dissolves all the buildings of one height into one feature.
+            width_m = max(np.ptp(np.vstack(p.rings)[:, :2], axis=0).max() for p in building.prisms)
+        if width_m > limits.BUILDING_WIDTH_M:
             self.findings.skipped(f"shapes over {limits.BUILDING_WIDTH_M:g} m wide", building.label)
             return False
         in_range = box[2] >= 2 * limits.LOWEST_GROUND_M and box[5] <= limits.HIGHEST_ROOF_M
         if building.solids and not in_range:
             self.findings.skipped("buildings at heights where none can be", building.label)
             return False
-        return not (self._several_files and self._is_repeated(building, box, points_m))
+        return not (self.several_files and self._is_repeated(building, box, points_m))
 
     def _is_repeated(self, building: Building, box: Box, points_m: Floats) -> bool:
         """Tiles repeat the buildings on their edges. An identifier alone may be a row number."""
@@ -229,6 +243,19 @@ def _batches(items: Iterator[Item]) -> Iterator[tuple[Reference, list[Item]]]:
                 batch, size = [], 0
         if batch:
             yield reference, batch
+
+
+def _is_mirrored(batch: list[Item]) -> bool | None:
+    """Whether solids are inside out, as exchanged axes make them. None if they disagree."""
+    solids = (solid for item in batch if isinstance(item, Building) for solid in item.solids)
+    volumes = []
+    for solid in islice(solids, SAMPLE_SOLIDS):
+        if rings := [ring for surface in solid for ring in surface if len(ring)]:
+            points, starts = np.concatenate(rings), starts_from([len(ring) for ring in rings])
+            offsets = points[starts[:-1]] - points.min(axis=0)
+            volumes.append(np.sum(offsets * area_vectors(points, starts)))
+    share = float(np.mean(np.array(volumes) < 0)) if volumes else 0.5
+    return share > 0.5 if max(share, 1 - share) >= AGREEING_SHARE else None
 
 
 def _with_surfaces(building: Building, surfaces: list[Surface]) -> Building:

@@ -4,12 +4,12 @@ import math
 import re
 import warnings
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 import pyproj
-from pyproj.aoi import AreaOfInterest
 from pyproj.exceptions import ProjError
-from pyproj.transformer import TransformerGroup
+from pyproj.transformer import AreaOfInterest, TransformerGroup
 
 from zsrm_ros.arrays import Floats
 from zsrm_ros.city.crs_names import parse_crs
@@ -22,6 +22,7 @@ from zsrm_ros.settings import Settings
 NEAR_AREA_DEG = 0.5  # A CRS's stated area is drawn loosely.
 FAR_FROM_AREA_DEG = 12.0  # Norway uses one UTM zone for places two zones away.
 GOOD_SHIFT_M = 1.0  # EPSG's figure for datums that are taken as equal to WGS 84
+LONGEST_WALL_DEG = 0.05  # As degrees, over 5 km; as metres, 5 cm
 RIGHT_ANGLE_COSINE = 0.02  # About one degree
 
 
@@ -55,7 +56,15 @@ def choose_placement(
     reference: Reference, sample: Floats, settings: Settings, findings: Findings
 ) -> Placement:
     """Decide the CRS and the order of its axes, given some consecutive vertices of the file."""
-    if settings.map_origin and not (reference.crs and _is_known(reference.crs)):
+    implies_degrees = reference.fallback_crs and _is_in_degrees(sample)
+    is_placed = _is_known(reference.crs) if reference.crs else implies_degrees
+    if settings.map_origin and is_placed:
+        findings.assumed("--map-origin is not used for files that have a place of their own")
+    elif settings.map_origin:
+        if settings.map_crs:
+            raise InputError(
+                "--map-origin", "places local metres, so --map-crs cannot be given too"
+            )
         origin = parse_origin(settings.map_origin)
         return Placement(
             f"local metres about {settings.map_origin}", SEA_LEVEL, None, origin=origin
@@ -64,9 +73,7 @@ def choose_placement(
     flat = crs.sub_crs_list[0] if crs.is_compound else crs
     has_height = len(flat.axis_info) == 3
     try:
-        transformer = pyproj.Transformer.from_crs(
-            flat, "EPSG:4979" if has_height else "EPSG:4326", always_xy=True
-        )
+        transformer = _to_wgs84(flat)
     except ProjError:
         raise MalformedError(
             f"its coordinate system '{crs.name}' has no place on Earth; give --map-crs or "
@@ -104,22 +111,39 @@ def parse_origin(text: str) -> LocalFrame:
     raise InputError("--map-origin", f"must be LATITUDE,LONGITUDE[,HEIGHT], not {text!r}")
 
 
+@lru_cache(maxsize=16)
+def _to_wgs84(crs: pyproj.CRS) -> pyproj.Transformer:
+    """Kept, as making one takes longer than reading a small tile."""
+    target = "EPSG:4979" if len(crs.axis_info) == 3 else "EPSG:4326"
+    return pyproj.Transformer.from_crs(crs, target, always_xy=True)
+
+
 def _is_known(name: str) -> bool:
     crs = parse_crs(name)
     return crs is not None and not crs.is_engineering
+
+
+def _is_in_degrees(sample: Floats) -> bool:
+    """Local metres can be as small as degrees, but their walls are longer."""
+    if np.any(np.abs(_middle(sample)[0, :2]) > 360):
+        return False
+    steps = np.abs(np.diff(sample[:, :2], axis=0)).max(axis=1)
+    return not steps.any() or bool(np.median(steps[steps > 0]) < LONGEST_WALL_DEG)
 
 
 def _chosen_crs(
     reference: Reference, sample: Floats, settings: Settings, findings: Findings
 ) -> pyproj.CRS:
     own = parse_crs(reference.crs) if reference.crs else None
-    in_degrees = bool(np.all(np.abs(_middle(sample)[0, :2]) <= 360))
+    in_degrees = _is_in_degrees(sample)
+    implied = pyproj.CRS(reference.fallback_crs) if reference.fallback_crs and in_degrees else None
     if settings.map_crs:
         if (given := parse_crs(settings.map_crs)) is None:
             raise InputError("--map-crs", f"{settings.map_crs!r} is not a CRS that PROJ knows")
-        if own is None and reference.fallback_crs and in_degrees and not given.is_geographic:
+        stated = own or implied
+        if stated and stated.is_geographic and in_degrees and not given.is_geographic:
             findings.assumed("--map-crs is not used for files in longitude and latitude")
-            return pyproj.CRS(reference.fallback_crs)
+            return stated
         if own is not None and own != given:
             findings.assumed(f"--map-crs replaces the file's own {_title(own)}")
         return given
@@ -129,8 +153,8 @@ def _chosen_crs(
         raise MalformedError(
             f"names the unknown coordinate system {reference.crs[:80]!r}; give --map-crs"
         )
-    if reference.fallback_crs and in_degrees:
-        return pyproj.CRS(reference.fallback_crs)
+    if implied:
+        return implied
     x, y, _ = _middle(sample)[0]
     raise MalformedError(
         f"names no coordinate system for points such as {x:.1f}, {y:.1f}; give --map-crs "
@@ -164,6 +188,8 @@ def _choose_order(
             )
             swap = False
     elif max(stated_deg, other_deg) <= NEAR_AREA_DEG and north_first and not reference.firm_order:
+        # As in Berlin's and Hong Kong's grids. The winding of faces tells more than the rule does.
+        expected = expected if reference.mirrored is None else reference.mirrored
         order = "northing" if expected else "easting"
         findings.assumed(f"{order} is taken to come first, though both orders fit {crs.name}")
     if swap:
@@ -203,17 +229,24 @@ def _check_datum_shift(crs: pyproj.CRS, place: Floats, findings: Findings) -> No
     datum = crs.geodetic_crs
     if crs.is_bound or datum is None or "WGS 84" in datum.name:
         return
-    area = AreaOfInterest(*np.tile([(place[0] + 180) % 360 - 180, place[1]], 2).tolist())
+    longitude_deg, latitude_deg = np.round([(place[0] + 180) % 360 - 180, place[1]], 2).tolist()
+    if doubt := _doubt_of_shift(datum, longitude_deg, latitude_deg):
+        findings.assumed(doubt)
+
+
+@lru_cache(maxsize=256)
+def _doubt_of_shift(datum: pyproj.CRS, longitude_deg: float, latitude_deg: float) -> str | None:
+    area = AreaOfInterest(longitude_deg, latitude_deg, longitude_deg, latitude_deg)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         group = TransformerGroup(datum, "EPSG:4326", area_of_interest=area)
     accuracy_m = group.transformers[0].accuracy if group.transformers else -1.0
     if 0 <= accuracy_m <= GOOD_SHIFT_M:
-        return
+        return None
     quality = f"good to {accuracy_m:g} m only" if accuracy_m > 0 else "unknown and taken as zero"
-    missing = [] if group.best_available else group.unavailable_operations[0].grids
+    missing = [] if group.best_available else list(group.unavailable_operations[0].grids)
     advice = f"; install PROJ's grid {missing[0].short_name}" if missing else ""
-    findings.assumed(f"the shift from {datum.name} to WGS 84 is {quality}{advice}")
+    return f"the shift from {datum.name} to WGS 84 is {quality}{advice}"
 
 
 def _middle(sample: Floats) -> Floats:

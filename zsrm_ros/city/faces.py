@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import shapely
@@ -80,7 +81,7 @@ def prism_faces(footprint: shapely.Polygon, base_m: float, roof_m: float) -> Fac
     rings: list[ArrayLike] = [
         [(*start, base_m), (*end, base_m), (*end, roof_m), (*start, roof_m)]
         for outline in outlines
-        for start, end in zip(outline[:-1], outline[1:], strict=True)
+        for start, end in pairwise(outline)
     ]
     corners_m = np.concatenate([outline[:-1] for outline in outlines])
     for piece in convex_pieces(corners_m, np.cumsum([len(outline) - 1 for outline in outlines])):

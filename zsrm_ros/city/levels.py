@@ -34,6 +34,9 @@ def settle(collection: Collection, terrain_m: Floats) -> Levels:
     footprints = np.concatenate([np.empty(0, dtype=object), *collection.footprints])
     height_m, clearance_m, roof_m, ground_m, uncertain = _stated(collection)
     heights = _common_datum(collection)
+    if heights == GROUND and len(terrain_m) and settings.map_heights != GROUND:
+        collection.datums |= collection.terrain_datums  # The buildings will stand on the terrain.
+        heights = _common_datum(collection)
     if settings.map_heights == GROUND:
         height_m, roof_m = _above_ground(height_m, roof_m, ground_m), np.full_like(roof_m, np.nan)
     elif heights == GROUND and settings.map_heights != "auto":  # The "heights" are of the roofs.
@@ -49,6 +52,11 @@ def settle(collection: Collection, terrain_m: Floats) -> Levels:
     centres_m = _centres_m(footprints)
     solids = collection.solids
     bases_m = _stated_bases_m(np.column_stack([centres_m, ground_m]), solids)
+    if heights == GROUND and len(bases_m) and np.median(np.abs(bases_m[:, 2])) > LEVEL_M:
+        raise MalformedError(
+            f"its buildings stand at {np.median(bases_m[:, 2]):.0f} m and not at zero, so its "
+            "heights are not above the ground; leave out --map-heights"
+        )
     floating = np.isnan(ground_m) & (np.isnan(roof_m) | (clearance_m > 0))
     if heights != GROUND:
         known_m = np.concatenate([terrain_m, bases_m])
@@ -119,7 +127,8 @@ def _report_missing(collection: Collection, missing: Bools) -> None:
         return
     reading = collection.reading
     buildings = np.unique(np.array(collection.prism_buildings)[missing])
-    what = f"buildings with no height, given {reading.settings.default_building_height_m:g} m and marked uncertain"
+    default_m = reading.settings.default_building_height_m
+    what = f"buildings with no height, given {default_m:g} m and marked uncertain"
     collection.findings.guessed(what, collection.labels[buildings[0]], len(buildings))
     if missing.mean() > 0.9 and reading.heights.other_names:
         names = ", ".join(map(printable, list(reading.heights.other_names)[:12]))
@@ -143,7 +152,7 @@ def _stated_bases_m(prism_bases_m: Floats, solids: list[Solids]) -> Floats:
 
 @dataclass(frozen=True)
 class _Ground:
-    """The ground for buildings measured from it, in a map whose others are measured from a datum."""
+    """The ground for buildings that are measured from it, in a map that has a datum."""
 
     known_m: Floats
     roofs_m: Floats
@@ -158,8 +167,7 @@ class _Ground:
         ranks = np.arange(min(NEAREST, len(points_m))) + 1
         heights_m = points_m[KDTree(points_m[:, :2]).query(places_m, k=ranks)[1], 2]
         self.collection.findings.guessed(
-            "buildings with no elevation, set on the ground of their neighbours",
-            count=len(places_m),
+            "buildings with no elevation, set on the ground near them", count=len(places_m)
         )
         return (
             np.median(heights_m, axis=1) if len(self.known_m) else heights_m.min(axis=1) - LEVEL_M

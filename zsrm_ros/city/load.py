@@ -5,14 +5,16 @@ import logging
 import os
 import tempfile
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any
 
 from zsrm_ros.city.city import City
 from zsrm_ros.city.findings import REPAIRED
-from zsrm_ros.city.model import GROUND
+from zsrm_ros.city.geoid import grid_geoid_height_m
+from zsrm_ros.city.model import ELLIPSOID, GROUND
 from zsrm_ros.city.sources import Source, map_files
 from zsrm_ros.city.store import Columns, StaleError, Store, write_store
 from zsrm_ros.errors import InputError
@@ -30,6 +32,7 @@ MAP_SETTINGS = (
     "default_building_height_m",
 )
 HASHED_BYTES = 2**22  # Of each file. Its times tell of any other change.
+DEEPEST_ROAD_M = 10.0  # Under the lowest building
 CACHED_CITIES = 12
 ABANDONED_S = 3600.0  # A scratch file this old was left by a process that was killed.
 
@@ -53,10 +56,30 @@ def load_city(settings: Settings, warn: bool = True) -> City:
     # Many models stand every building at zero, whatever datum they name.
     flattened = store.summary["bases_at_zero"] and settings.ground_height_m is None
     city = City(store, GROUND if flattened else store.summary["heights"])
+    city = replace(city, remarks=tuple(_height_remarks(city, settings)))
+    if settings.geoid_grid and settings.geoid_height_m is None:
+        grid_geoid_height_m(
+            settings.geoid_grid, city.centre.latitude_deg, city.centre.longitude_deg
+        )
     for finding in city.findings if warn else []:
         if finding.kind != REPAIRED:
             logger.warning("%s: %s: %s", settings.map[0], finding.kind, finding)
     return city
+
+
+def _height_remarks(city: City, settings: Settings) -> Iterator[str]:
+    """Doubts that rest on settings which the cache does not depend on."""
+    ground_m = settings.ground_height_m
+    if city.summary["bases_at_zero"] and ground_m is None:
+        yield "the buildings all stand at zero, so heights are taken as above the ground"
+    elif ground_m is not None and city.heights != GROUND:
+        bases_m, roofs_m = city.summary["bases_m"], city.summary["roofs_m"]
+        if ground_m + settings.antenna_height_m > roofs_m["median"]:
+            yield "--ground-height puts the antenna above most roofs; it is in the map's own datum"
+        elif bases_m and ground_m < bases_m["min"] - DEEPEST_ROAD_M:
+            yield "--ground-height is far under every building; it is in the map's own datum"
+    if city.heights == ELLIPSOID and settings.geoid_height_m:
+        yield "--geoid-height is added to heights that are above the ellipsoid already"
 
 
 def _prepare(sources: Sequence[Source], settings: Settings) -> tuple[Columns, Any]:

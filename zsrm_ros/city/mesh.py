@@ -95,7 +95,7 @@ class Mesh:
         )
 
 
-def numbered_rows(rows: Ints) -> tuple[Ints, Ints]:
+def numbered_rows(rows: Ints | Floats) -> tuple[Ints, Ints]:
     """One index for each distinct row, and the number of each row among the distinct ones."""
     order = np.lexsort(rows.T)
     is_new = np.ones(len(rows), dtype=bool)

@@ -21,6 +21,7 @@ class Reference:
     fallback_crs: str | None = None  # What the format implies where a file names none.
     authority_order: bool = False  # Axes as the CRS lists them, not always east first.
     firm_order: bool = False  # The format's writers agree on the order of the axes.
+    mirrored: bool | None = None  # Its solids are inside out if east is taken to come first.
 
 
 LONGITUDE_LATITUDE = Reference(fallback_crs="OGC:CRS84", firm_order=True)
@@ -53,6 +54,7 @@ class Building:
     solids: list[list[Surface]] = field(default_factory=list)
     solids_above_ground: bool = False  # Their third coordinate starts at the ground.
     underground: bool = False  # It counts as a building, but has nothing to cast a shadow.
+    is_loose_part: bool = False  # It casts a shadow, but does not count as a building.
 
     @property
     def label(self) -> str:

@@ -32,7 +32,7 @@ def write_perturbed(
     only, that share is of the roof's altitude.
     """
     random = np.random.default_rng(seed)
-    count = city.building_count
+    count = len(city.store.arrays["name_starts"]) - 1  # With the parts that are no building
     removed = set(random.choice(count, round(removed_share * count), replace=False).tolist())
     scales = 1 + height_error * random.choice([-1.0, 1.0], count)
     frame = city.centre

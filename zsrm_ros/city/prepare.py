@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
+from contextlib import ExitStack
 from dataclasses import asdict
 from typing import Any
 
@@ -28,6 +29,7 @@ from zsrm_ros.errors import InputError
 from zsrm_ros.settings import Settings
 
 BATCH_PRISMS = 2_000
+LEAST_USUAL_WIDTH_M = 1.0
 TILE_M = 500.0  # Neighbours are stored together, so that a scene touches few pages.
 
 
@@ -58,9 +60,13 @@ def prepare(sources: Sequence[Source], settings: Settings) -> tuple[Columns, dic
         collection.findings.assumed(
             "no vertical datum is named, so heights are taken as above sea level"
         )
+    if (width_m := table.usual_width_m()) < LEAST_USUAL_WIDTH_M:
+        collection.findings.assumed(
+            f"the buildings are only {width_m:.2g} m across: the CRS or its unit may be wrong"
+        )
     summary = {
         "formats": dict(formats),
-        "buildings": len(collection.labels),
+        "buildings": len(collection.labels) - collection.loose_parts or collection.loose_parts,
         "crs": sorted(collection.crs_names),
         "heights": levels.heights,
         "datum": " and ".join(datums) if datums and settings.map_heights == "auto" else None,
@@ -72,19 +78,20 @@ def prepare(sources: Sequence[Source], settings: Settings) -> tuple[Columns, dic
 
 
 def _read(sources: Sequence[Source], settings: Settings) -> tuple[Collection, Counter[str]]:
-    files = []
-    for source in sources:
-        with named_errors(source):
-            files += members(source)
     reading = Reading(settings)
-    collection, formats = Collection(reading, several_files=len(files) > 1), Counter[str]()
-    for file in files:
-        if opened := open_map(file, reading):
-            formats[opened[0]] += 1
-            try:
-                collection.add_file(opened[1])
-            except MalformedError as error:
-                raise InputError(str(file), str(error)) from None
+    collection, formats = Collection(reading), Counter[str]()
+    for source in sources:
+        with ExitStack() as stack:
+            with named_errors(source):
+                files = stack.enter_context(members(source))
+            collection.several_files = len(sources) > 1 or len(files) > 1
+            for file in files:
+                if opened := open_map(file, reading):
+                    formats[opened[0]] += 1
+                    try:
+                        collection.add_file(opened[1])
+                    except MalformedError as error:
+                        raise InputError(str(file), str(error)) from None
     return collection, formats
 
 
@@ -148,6 +155,9 @@ class _Table:
             name: [starts_from(np.concatenate(counts))] for name, counts in self._counts.items()
         }
         return {**self._pieces, **starts}
+
+    def usual_width_m(self) -> float:
+        return 2 * float(np.median(np.concatenate(self._pieces["radii_m"])))
 
     def statistics(self) -> dict[str, Any]:
         boxes_m = np.concatenate(self._boxes_m)

@@ -1,6 +1,7 @@
 """The faces of upright prisms, less those that their neighbours hide."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import shapely
@@ -164,7 +165,7 @@ def _visible_box(wall: list[float], covers: list[list[float]]) -> list[float]:
     }
     cuts = [0.0, *sorted(inner_cuts), length_m]
     box = [length_m, 0.0, top_m, bottom_m]
-    for left_m, right_m in zip(cuts[:-1], cuts[1:], strict=True):
+    for left_m, right_m in pairwise(cuts):
         if right_m - left_m < SAME_PLACE_M and len(cuts) > 2:
             continue
         low_m, middle_m = bottom_m, (left_m + right_m) / 2

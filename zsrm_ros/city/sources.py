@@ -10,7 +10,7 @@ import re
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
@@ -18,6 +18,7 @@ from typing import IO, Any
 from zsrm_ros.city import limits
 from zsrm_ros.city.model import MalformedError
 from zsrm_ros.errors import InputError
+from zsrm_ros.text import codec_of
 
 MAP_SUFFIXES = frozenset(
     {".gml", ".xml", ".citygml", ".json", ".jsonl", ".cityjson", ".geojson", ".geojsonl"}
@@ -31,14 +32,7 @@ UNPACKERS: dict[bytes, Callable[[IO[bytes]], Any]] = {
 # A zip raises RuntimeError for a password, and its subclass for an unknown compression.
 READ_ERRORS = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError)
 HEAD_BYTES = 65_536
-MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
-ZERO_PATTERNS = {"x000": "utf-32-le", "000x": "utf-32-be", "x0x0": "utf-16-le", "0x0x": "utf-16-be"}
+XML_ENCODING = re.compile(rb"\s*<\?xml[^>]*encoding\s*=\s*[\"']([\w-]+)")
 
 
 @dataclass(frozen=True)
@@ -48,6 +42,8 @@ class Source:
     path: Path
     named: bool  # The user named it, so it must be a map. A folder may hold other things too.
     member: str | None = None
+    archive: zipfile.ZipFile | None = None  # Shared, as opening it reads its whole list of members
+    title_characters: int = 0  # What someone typed above the content
 
     def __str__(self) -> str:
         return str(self.path) if self.member is None else f"{self.path}/{self.member}"
@@ -56,13 +52,14 @@ class Source:
     def binary(self) -> Iterator[io.BufferedReader]:
         """The bytes, unpacked."""
         with ExitStack() as stack:
-            stream: Any = stack.enter_context(open(self.path, "rb"))
-            packed_bytes = os.fstat(stream.fileno()).st_size
-            if self.member is not None:
-                archive = stack.enter_context(zipfile.ZipFile(stream))
-                packed_bytes = min(packed_bytes, archive.getinfo(self.member).compress_size)
-                _check_unpacked(archive.getinfo(self.member).file_size, packed_bytes)
-                stream = stack.enter_context(archive.open(self.member))
+            packed_bytes = self.path.stat().st_size
+            if self.archive is None or self.member is None:
+                stream: Any = stack.enter_context(open(self.path, "rb"))
+            else:
+                entry = self.archive.getinfo(self.member)
+                packed_bytes = min(packed_bytes, entry.compress_size)
+                _check_unpacked(entry.file_size, packed_bytes)
+                stream = stack.enter_context(self.archive.open(entry))
             for magic, unpack in UNPACKERS.items():
                 if stream.peek(len(magic)).startswith(magic):
                     stream = stack.enter_context(unpack(stream))
@@ -73,9 +70,9 @@ class Source:
     def text(self) -> Iterator[IO[str]]:
         """The characters, whatever the encoding, with every line end as a line feed."""
         with self.binary() as stream:
-            encoding = _encoding(stream.peek(HEAD_BYTES))
-            errors = "zsrm_legacy" if encoding.startswith("utf-8") else "replace"
-            yield io.TextIOWrapper(stream, encoding, errors)
+            text = io.TextIOWrapper(stream, *_codec(stream.peek(HEAD_BYTES)))
+            text.read(self.title_characters)
+            yield text
 
 
 def map_files(paths: Sequence[str]) -> list[Source]:
@@ -99,17 +96,20 @@ def map_files(paths: Sequence[str]) -> list[Source]:
     return list(found.values())
 
 
-def members(source: Source) -> list[Source]:
+@contextmanager
+def members(source: Source) -> Iterator[list[Source]]:
     """The possible maps within a zip archive or KMZ, or else the source itself."""
     with open(source.path, "rb") as stream:
         if stream.read(4) not in (b"PK\x03\x04", b"PK\x05\x06"):
-            return [source]
+            yield [source]
+            return
         with zipfile.ZipFile(stream) as archive:
             entries = [entry for entry in archive.infolist() if _may_be_map(entry.filename)]
-    if len(entries) > limits.FILES:
-        raise MalformedError(f"holds more than the limit of {limits.FILES:,} files")
-    _check_unpacked(sum(entry.file_size for entry in entries), source.path.stat().st_size)
-    return [Source(source.path, False, name) for name in sorted({e.filename for e in entries})]
+            if len(entries) > limits.FILES:
+                raise MalformedError(f"holds more than the limit of {limits.FILES:,} files")
+            _check_unpacked(sum(entry.file_size for entry in entries), source.path.stat().st_size)
+            names = sorted({entry.filename for entry in entries})
+            yield [Source(source.path, False, name, archive) for name in names]
 
 
 def _folder_files(folder: Path) -> Iterator[Source]:
@@ -157,27 +157,13 @@ class _Limited(io.RawIOBase):
         return len(data)
 
 
-def _encoding(head: bytes) -> str:
-    """The bytes are believed before a declaration, which editors leave as it was."""
-    for mark, encoding in MARKS:
-        if head.startswith(mark):
-            return encoding
-    if wide := ZERO_PATTERNS.get("".join("x" if byte else "0" for byte in head[:4])):
-        return wide
-    if declared := re.match(rb"\s*<\?xml[^>]*encoding\s*=\s*[\"']([\w-]+)", head):
-        try:
-            encoding = declared[1].decode()
-            if declared[0].decode(encoding, "replace") == declared[0].decode("latin-1"):
-                return codecs.lookup(encoding).name
-        except (LookupError, ValueError):
-            pass
-    return "utf-8"
-
-
-def _as_legacy(error: UnicodeError) -> tuple[str, int]:
-    """Bytes that are not UTF-8 can only be in names, so Windows' code page does no harm."""
-    assert isinstance(error, UnicodeDecodeError)
-    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
-
-
-codecs.register_error("zsrm_legacy", _as_legacy)
+def _codec(head: bytes) -> tuple[str, str]:
+    """A mark or wide characters are believed before a declaration, which editors leave alone."""
+    if declared := XML_ENCODING.match(head):
+        with suppress(LookupError, ValueError):
+            encoding = codecs.lookup(declared[1].decode()).name
+            is_narrow = declared[0].decode(encoding, "replace") == declared[0].decode("latin-1")
+            if is_narrow and encoding != "utf-8":
+                return encoding, "replace"
+    encoding, errors = codec_of(head)
+    return "utf-8-sig" if encoding == "utf-8" else encoding, errors

@@ -23,7 +23,11 @@ from zsrm_ros.receivers.rinex import count_rinex_epochs, is_rinex, read_rinex
 
 _LOG = logging.getLogger(__name__)
 _BAG_MAGICS = (b"SQLite format 3\x00", b"\x89MCAP", b"\x28\xb5\x2f\xfd")  # the last is zstd
-_ROS1_BAG_MAGIC = b"#ROSBAG V"
+_NOT_READ = {
+    b"#ROSBAG V": "is a ROS 1 bag; make a ROS 2 bag of it with rosbags-convert",
+    b"PK\x03\x04": "is a zip archive; unpack it, and give the files in it",
+    b"\xfd7zXZ": "is packed with xz; unpack it first",
+}
 _SKIPPED = {
     "corrupt": "corrupt",
     "truncated": "truncated",
@@ -120,8 +124,9 @@ def _kind(path: Path) -> str:
         raise InputError(path, f"cannot be read: {cause}") from error
     if not start:
         raise InputError(path, "is empty")
-    if start.startswith(_ROS1_BAG_MAGIC):
-        raise InputError(path, "is a ROS 1 bag; make a ROS 2 bag of it with rosbags-convert")
+    for magic, advice in _NOT_READ.items():
+        if start.startswith(magic):
+            raise InputError(path, advice)
     if start.startswith(_BAG_MAGICS):
         return "bag"
     return "rinex" if is_rinex(path) else "novatel"

@@ -24,8 +24,11 @@ UNITS_M = {
 HEIGHTS = (
     *("height", "buildingheight", "measuredheight", "renderheight", "bldgheight", "bldheight"),
     *("heightroof", "hauteur", "hoehe", "hohe", "hoogte", "altura", "altezza", "relhmax", "hgt"),
-    *("estheight", "maxheight"),
+    "estheight",
 )
+# Statistics of a roof's points, as Toronto gives them. Its MIN_HEIGHT is one too, and no clearance.
+# In OpenStreetMap, maxheight is the tallest vehicle that may enter.
+ROOF_STATISTICS = ("avgheight", "meanheight", "maxheight")
 LEVELS = (
     *("buildinglevels", "levels", "numfloors", "floors", "storeysaboveground", "storeys"),
     *("stories", "numstories", "nombredetages", "nbetages"),
@@ -41,6 +44,7 @@ NAMES_IN_FEET = ("heightroof",)  # New York City, whose ground elevations are in
 
 NUMBER = r"[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[+-]?\d+)?"
 LENGTH = re.compile(rf"(?:~|ca?\.?|approx\.?)?\s*({NUMBER})\s*([^\d\s.]*)\.?")
+THOUSANDS = re.compile(r"[1-9]\d?,\d{3}")
 FEET_AND_INCHES = re.compile(rf"(\d+)\s*(?:'|ft)[\s-]*({NUMBER})\s*(?:\"|''|in)?")
 QUOTES = str.maketrans("\u2019\u2032\u201d\u2212", "''\"-")
 UNIT_SUFFIX = re.compile(r"[\s_:(\[]+(m|ft|feet|met(?:er|re)s)[)\]]?$|(?<=[a-z])(M|Ft|Feet)$", re.A)
@@ -54,7 +58,10 @@ def length_m(value: Any, unit_m: float = 1.0) -> float | None:
             return (int(both[1]) + float(both[2].replace(",", ".")) / 12) * FOOT_M
         if not (found := LENGTH.fullmatch(text)) or (found[2] and found[2] not in UNITS_M):
             return None
-        value, unit_m = float(found[1].replace(",", ".")), UNITS_M.get(found[2], unit_m)
+        unit_m = UNITS_M.get(found[2], unit_m)
+        # Only in units under a metre is a building a thousand tall, as in "1,250 ft".
+        is_grouped = unit_m < 1 and THOUSANDS.fullmatch(found[1])
+        value = float(found[1].replace(",", "" if is_grouped else "."))
     if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < 1e12:
         return None
     return value * unit_m if math.isfinite(value) else None
@@ -84,17 +91,26 @@ class HeightReader:
         if self._chosen:
             self.found_chosen |= self._chosen in values.by_name
         roof_m, ground_m = values.elevations()
-        height_m = values.size([self._chosen] if self._chosen else HEIGHTS, self._chosen_unit_m)
+        is_osm = "building" in properties or "building:part" in properties
+        statistics = [] if is_osm else [name for name in ROOF_STATISTICS if name in values.by_name]
+        if self._chosen in LEVELS:
+            height_m = None
+        else:
+            names = [self._chosen] if self._chosen else [*HEIGHTS, *statistics]
+            height_m = values.size(names, self._chosen_unit_m)
         if height_m is not None and self._chosen in ROOFS:
             height_m = None
-        if height_m is None and roof_m is None and (levels := values.size(LEVELS, scale=LEVEL_M)):
-            attic_m = values.size(["roofheight"]) or values.size(["rooflevels"], scale=LEVEL_M)
+        level_names = [self._chosen] if self._chosen in LEVELS else LEVELS
+        if height_m is None and roof_m is None and (levels := values.size(level_names, LEVEL_M)):
+            attic_m = values.size(["roofheight"]) or values.size(["rooflevels"], LEVEL_M)
             height_m = levels + (attic_m or 0.0)
             self._findings.guessed(f"heights from levels, at {LEVEL_M:g} m each", label)
         if height_m is None and roof_m is None and len(self.other_names) < 12:
             numeric = (name for name, value in properties.items() if length_m(value) is not None)
             self.other_names |= dict.fromkeys(numeric)
-        clearance_m = values.size(CLEARANCES) or values.size(CLEAR_LEVELS, scale=LEVEL_M) or 0.0
+        clearance_m = values.size(CLEARANCES) or values.size(CLEAR_LEVELS, LEVEL_M) or 0.0
+        if statistics:
+            clearance_m = 0.0
         if height_m is not None and (self._chosen or ground_m is None):
             roof_m = None
         return Extent(height_m if roof_m is None else None, clearance_m, roof_m, ground_m)
@@ -113,11 +129,9 @@ class _Values:
             findings.assumed("height_roof is taken to be in feet, as New York City gives it")
             self._unit_m = FOOT_M
 
-    def size(
-        self, stems: Iterable[str], unit_m: float | None = None, scale: float | None = None
-    ) -> float | None:
+    def size(self, stems: Iterable[str], unit_m: float | None = None) -> float | None:
         """A height above zero. Publishers write 0 or -1 for one that they do not know."""
-        for name, value, found_m in self._lengths(stems, scale or unit_m):
+        for name, value, found_m in self._lengths(stems, unit_m):
             if found_m > limits.BUILDING_HEIGHT_M:
                 self._findings.skipped("heights that no building has", f"{name}={value}")
             elif found_m > 0:

@@ -22,6 +22,9 @@ SHELL_PROPERTIES = ("boundedBy", "boundary", "opening", "fillingSurface")
 INDOORS = ("InteriorWallSurface", "CeilingSurface", "FloorSurface", "Envelope")
 ROADS = ("Road", "Square", "Track", "TransportationComplex")
 TERRAIN_BATCH = 5_000
+# An address's point or an envelope may be in another CRS than the surfaces.
+GEOMETRY_CRS = "(.//*[@srsName][local-name()!='Envelope'][local-name()!='Point'])[1]/@srsName"
+ANY_CRS = "(.//*[local-name()!='Point']|ancestor::*)/@srsName"
 # The short forms, such as EPSG:4326, have meant longitude first since before GML 3.
 SHORT_FORM = re.compile(r"epsg:\d+$|.*epsg\.xml#", re.IGNORECASE)
 
@@ -151,9 +154,7 @@ class _Reader:
                 self._reading.findings.skipped("balconies, chimneys and other installations")
 
     def _reference(self, element: Element) -> Reference:
-        named = element.xpath(
-            "(descendant::*[@srsName][not(local-name()='Envelope' or local-name()='Point')])[1]/@srsName"
-        ) or element.xpath("(descendant::*|ancestor::*)/@srsName")
+        named = element.xpath(GEOMETRY_CRS) or element.xpath(ANY_CRS)
         crs = str(named[0]) if named else self._file_crs
         return replace(Reference(crs), authority_order=not SHORT_FORM.match(crs or ""))
 

@@ -35,6 +35,11 @@ def fill_building(building: Building, parts: list[Part], reading: Reading) -> No
             for solid in other[1]
         ]
         solids = body[1] if body else _flat_solids(part)
+        if index == 0 and not body:
+            # The footprint of a building with parts may take in its cellars, as 3DBAG's does.
+            if finer:
+                continue
+            finer = [solid for other in parts[1:] for solid in _flat_solids(other)]
         if not solids or (finer and _lies_within(solids, finer)):
             continue
         if body:

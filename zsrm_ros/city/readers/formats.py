@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 from zsrm_ros.city.findings import printable
@@ -16,7 +17,8 @@ from zsrm_ros.errors import InputError
 FORMATS = "CityGML, CityJSON, OpenStreetMap XML or PBF, GeoJSON, KML, KMZ or OBJ"
 XML_ROOT = re.compile(r"<(?![?!])(?:[\w.-]+:)?([\w.-]+)")
 XML_COMMENT = re.compile(r"<!--.*?(?:-->|$)", re.DOTALL)
-OBJ_LINE = re.compile(r"^[ \t]*(?:v[ \t]+[-+.\d]|mtllib )", re.MULTILINE)
+OBJ_LINE = re.compile(r"^[ \t]*(?:v[ \t;]+[-+.\d]|mtllib )", re.MULTILINE)
+TITLE = re.compile(r"(?:[^<{\[\n]*\n){1,20}[ \t]*(?=[<{])")
 GEOJSON_TYPES = ("featurecollection", "feature", "polygon", "multipolygon", "geometrycollection")
 CONVERTIBLE = {
     b"\x00\x00\x27\x0a": "a shapefile",
@@ -69,17 +71,20 @@ def _recognise(source: Source, reading: Reading) -> tuple[str, Iterator[Item]] |
         return "OpenStreetMap PBF", osm.read_pbf(source, reading)
     if not magic:
         raise MalformedError("is empty")
-    for start, kind in CONVERTIBLE.items():
-        if magic.startswith(start):
+    for signature, kind in CONVERTIBLE.items():
+        if magic.startswith(signature):
             raise MalformedError(f"is {kind}; convert it with ogr2ogr -f GeoJSON")
     with source.text() as text:
-        head = text.read(HEAD_BYTES).lstrip(" \t\n\x1e\ufeff")
+        start = text.read(HEAD_BYTES)
+    head = start.lstrip(" \t\n\x1e\ufeff")
+    if not head.startswith(("<", "{", "[")) and OBJ_LINE.search(head):
+        return "OBJ", obj.read(source, reading)
+    if title := TITLE.match(start):
+        source, head = replace(source, title_characters=title.end()), start[title.end() :]
     if head.startswith("<"):
         return _recognise_xml(XML_COMMENT.sub("", head), source, reading)
     if head.startswith(("{", "[")):
         return _recognise_json(head, source, reading)
-    if OBJ_LINE.search(head):
-        return "OBJ", obj.read(source, reading)
     return None
 
 
@@ -109,6 +114,8 @@ def _recognise_json(
         raise MalformedError("lacks the first line of a CityJSONSeq, which holds its transform")
     if kind in GEOJSON_TYPES:
         return "GeoJSON", geojson.read(source, reading, members.get("crs"))
+    if "osm3s" in members:
+        raise MalformedError("is Overpass's JSON; ask it for XML with [out:xml]")
     if "spatialReference" in members or kind == "topology":
         raise MalformedError("is Esri JSON or TopoJSON; convert it with ogr2ogr -f GeoJSON")
     return None
@@ -120,7 +127,7 @@ def _first_object(source: Source) -> dict[str, Any]:
     with source.text() as text:
         stream = JsonStream(text)
         for key in stream.keys():  # noqa: SIM118
-            if key in ("type", "crs", "spatialReference"):
+            if key in ("type", "crs", "spatialReference", "osm3s"):
                 members[key] = stream.value()
             elif members.get("type") == "CityJSON" or members.keys() >= {"type", "crs"}:
                 break

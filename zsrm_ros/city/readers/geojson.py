@@ -4,7 +4,17 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-from zsrm_ros.city.model import LONGITUDE_LATITUDE, Building, Prism, Reference, Surface
+from zsrm_ros.arrays import Floats
+from zsrm_ros.city.model import (
+    ELLIPSOID,
+    LONGITUDE_LATITUDE,
+    SEA_LEVEL,
+    Building,
+    Extent,
+    Prism,
+    Reference,
+    Surface,
+)
 from zsrm_ros.city.readers.attributes import is_underground
 from zsrm_ros.city.readers.json_stream import JsonStream
 from zsrm_ros.city.readers.reading import Reading, as_ring, check_depth, has_walls
@@ -62,7 +72,9 @@ def _building(
     if isinstance(properties.get("names"), dict):  # Overture
         name = properties["names"].get("primary") or name
     building = Building(reference, str(feature.get("id", place)), str(name))
-    surfaces = _polygons(feature.get("geometry", feature), 0)
+    # GDAL turns KML's extruded outlines into lines, and keeps its words as properties.
+    is_extruded = properties.get("extrude") in (1, "1")
+    surfaces = _polygons(feature.get("geometry", feature), is_extruded, 0)
     if not surfaces or _is_something_else(properties):
         what = "areas that are not buildings" if surfaces else "features that are not polygons"
         reading.findings.skipped(what, building.label)
@@ -77,15 +89,30 @@ def _building(
     extent = reading.heights.extent(properties, building.label)
     for surface in surfaces:
         own = extent
-        if has_altitudes and extent.height_m is None and extent.roof_m is None:
-            if reading.settings.map_heights == "auto":
-                reading.findings.assumed(
-                    "third coordinates are not used; if they are the roofs', give --map-heights"
-                )
-            else:
-                own = replace(extent, roof_m=float(surface[0][:, 2].max()))
+        if has_altitudes:
+            mode = properties.get("altitudeMode") if is_extruded else None
+            own = _with_altitudes(extent, surface[0][:, 2], mode, reading)
         building.prisms.append(Prism(surface, own))
     return building
+
+
+def _with_altitudes(extent: Extent, altitudes_m: Floats, mode: Any, reading: Reading) -> Extent:
+    """Publishers put the ground, the gutter or the roof in the third coordinate."""
+    if extent.roof_m is not None or extent.ground_m is not None:
+        return extent
+    datum, top_m = reading.settings.map_heights, float(altitudes_m.max())
+    if extent.height_m is None and mode == "relativeToGround":
+        return replace(extent, height_m=top_m)
+    if extent.height_m is None and (mode == "absolute" or datum != "auto"):
+        return replace(extent, roof_m=top_m)
+    if datum in (SEA_LEVEL, ELLIPSOID):
+        return replace(extent, ground_m=float(altitudes_m.min()))
+    if datum == "auto":
+        meaning = "roofs'" if extent.height_m is None else "ground's"
+        reading.findings.assumed(
+            f"third coordinates are not used; if they are the {meaning}, give --map-heights"
+        )
+    return extent
 
 
 def _is_something_else(properties: dict[str, Any]) -> bool:
@@ -97,13 +124,16 @@ def _is_something_else(properties: dict[str, Any]) -> bool:
     return any(properties.get(key) for key in OTHER_AREAS)
 
 
-def _polygons(geometry: dict[str, Any] | None, depth: int) -> list[Surface]:
+def _polygons(geometry: dict[str, Any] | None, with_lines: bool, depth: int) -> list[Surface]:
     check_depth(depth)
     if geometry is None:
         return []
     kind = geometry["type"].lower()
     if kind == "geometrycollection":
-        return [found for part in geometry["geometries"] for found in _polygons(part, depth + 1)]
+        parts = geometry["geometries"]
+        return [found for part in parts for found in _polygons(part, with_lines, depth + 1)]
+    if kind == "linestring" and with_lines and geometry["coordinates"]:
+        return [[as_ring(geometry["coordinates"])]]
     if kind not in ("polygon", "multipolygon"):
         return []
     polygons = [geometry["coordinates"]] if kind == "polygon" else geometry["coordinates"]

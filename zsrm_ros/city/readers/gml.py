@@ -8,14 +8,14 @@ import numpy as np
 from zsrm_ros.arrays import Floats
 from zsrm_ros.city.findings import printable
 from zsrm_ros.city.model import MalformedError, Surface
-from zsrm_ros.city.readers.reading import as_ring, check_depth, check_face_count
+from zsrm_ros.city.readers.reading import as_ring, check_depth
 from zsrm_ros.city.readers.xml_stream import Element, local_name
 
 SURFACE_NAMES = ("Polygon", "PolygonPatch", "Triangle", "Rectangle")
 SURFACES = tuple(f"{{*}}{name}" for name in SURFACE_NAMES)
 IDS = ("{http://www.opengis.net/gml}id", "{http://www.opengis.net/gml/3.2}id")
 HREF = "{http://www.w3.org/1999/xlink}href"
-VISITS_PER_FACE = 8
+FREE_VISITS, VISITS_PER_ELEMENT = 100_000, 10
 
 
 class Geometries:
@@ -50,7 +50,14 @@ class Geometries:
         """A few references to references can stand for billions of faces."""
         self._visits += 1
         check_depth(depth)
-        check_face_count(self._visits // VISITS_PER_FACE)
+        if self._visits > FREE_VISITS and self._visits > VISITS_PER_ELEMENT * self._element_count:
+            raise MalformedError(
+                f"has references that repeat its surfaces over {VISITS_PER_ELEMENT} times"
+            )
+
+    @cached_property
+    def _element_count(self) -> int:
+        return sum(1 for own in (self._feature, *self._borrowed.values()) for _ in own.iter())
 
     @cached_property
     def _by_id(self) -> dict[str, Element]:
@@ -79,7 +86,7 @@ def identifier(element: Element) -> str:
 
 
 def surface(polygon: Element) -> Surface:
-    rings = []
+    rings: Surface = []
     for boundary in polygon:
         name = local_name(boundary)
         if name in ("exterior", "outerBoundaryIs"):
@@ -99,6 +106,13 @@ def positions(holder: Element) -> Floats:
 
 def _rows(element: Element) -> Floats:
     text, name = element.text or "", local_name(element)
+    if name == "coordinates":
+        marks = element.get("decimal", "."), element.get("cs", ","), element.get("ts", " ")
+        text = text.translate(
+            dict(zip((ord(mark[:1] or " ") for mark in marks), "., ", strict=True))
+        )
+    elif "." not in text:
+        text = text.replace(",", ".")  # Decimal commas. Commas between numbers still fail below.
     words = (text.replace(",", " ") if name == "coordinates" else text).split()
     try:
         numbers = np.array(words, dtype=float)

@@ -14,6 +14,8 @@ from zsrm_ros.city.readers.xml_stream import Element, child_text, discard, eleme
 from zsrm_ros.city.sources import Source
 
 SPACED_COMMA = re.compile(r" ?, ?")
+# ArcGIS writes a feature's attributes as an HTML table in its description.
+TABLE_ROW = re.compile(r"<t[dh][^<>]*>([^<]*)</t[dh]>\s*<td[^<>]*>([^<]*)</td>\s*</tr>", re.I)
 
 
 def read(source: Source, reading: Reading) -> Iterator[Building]:
@@ -80,7 +82,8 @@ def _extent(
 
 
 def _properties(placemark: Element) -> dict[str, str]:
-    return {
+    tabled = TABLE_ROW.findall(child_text(placemark, "description"))
+    return {name.strip(): value for name, value in tabled} | {
         data.get("name", ""): child_text(data, "value") or data.text
         for data in placemark.iter("{*}Data", "{*}SimpleData")
     }

@@ -106,9 +106,8 @@ def read_pbf(source: Source, reading: Reading) -> Iterator[Building]:
     file = osmium.io.File(str(source.path.absolute()), "pbf")
     extract = _Extract()
     relation: osmium.osm.Relation
-    for relation in osmium.FileProcessor(file, osmium.osm.RELATION).with_filter(
-        osmium.filter.KeyFilter(*KEYS)
-    ):  # type: ignore[assignment]
+    relations = osmium.FileProcessor(file, osmium.osm.RELATION)
+    for relation in relations.with_filter(osmium.filter.KeyFilter(*KEYS)):  # type: ignore[assignment]
         members = [(member.ref, member.role) for member in relation.members if member.type == "w"]
         extract.add_relation(relation.id, dict(relation.tags), members)
     member_ways = extract.member_ways()

@@ -16,8 +16,10 @@ from zsrm_ros.city.readers.reading import Reading, as_ring
 UNITS_PER_DEGREE = 1e5
 INSIDE_SHARE = 0.8  # Of a part, for it to belong to an outline
 LEFT_OVER_SHARE = 0.05  # Of an outline. Less is the slack between it and its parts.
+LEFT_OVER_AREA = 100.0  # In units squared. More is a wing, however large the outline.
 CANOPY_HEIGHT_M, CANOPY_THICKNESS_M = 5.0, 0.5
 CANOPIES = ("roof", "carport")
+NOT_STANDING = ("proposed", "planned", "demolished", "razed", "destroyed")
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,11 @@ def buildings(areas: list[Area], reading: Reading) -> Iterator[Building]:
         for extent, shape in _bodies(area.tags, shapes[row], own, building.label, reading):
             building.prisms += [Prism(rings, extent) for rings in _surfaces(shape)]
         building.underground = not building.prisms
+        if not is_outline[row]:
+            if building.underground:
+                continue
+            building.is_loose_part = True
+            reading.findings.repaired("parts that lie in no building, kept", building.label)
         yield building
 
 
@@ -75,9 +82,9 @@ def _bodies(
         return
     if not covering or tags.get("building:part", "no") != "no":
         yield whole, outline
-    elif (
-        rest := outline.difference(shapely.union_all(covering))
-    ).area > LEFT_OVER_SHARE * outline.area:
+    elif (rest := outline.difference(shapely.union_all(covering))).area > min(
+        LEFT_OVER_SHARE * outline.area, LEFT_OVER_AREA
+    ):
         # An outline's height is that of its tallest part, which may not be this one.
         doubtful = whole.height_m is not None and abs(tallest_m - whole.height_m) < 0.5
         reading.findings.guessed("outlines that their parts do not fill, completed", label)
@@ -87,6 +94,9 @@ def _bodies(
 def _extent(tags: dict[str, str], label: str, reading: Reading) -> Extent | None:
     if is_underground(tags):
         reading.findings.skipped("underground buildings and parts", label)
+        return None
+    if tags.get("building") in NOT_STANDING:
+        reading.findings.skipped("buildings that are planned or gone", label)
         return None
     extent = reading.heights.extent(tags, label)
     is_canopy = tags.get("building:part", tags.get("building")) in CANOPIES

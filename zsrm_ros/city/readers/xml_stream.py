@@ -6,11 +6,14 @@ from typing import Any
 
 from lxml import etree
 
+from zsrm_ros.city import limits
 from zsrm_ros.city.model import MalformedError
 from zsrm_ros.city.sources import Source
 
 Element = Any  # lxml has no types of its own.
 CHUNK_CHARACTERS = 65_536
+# What such a DTD would define cannot be known, and would drop out of the text unnoticed.
+EXTERNAL_DTD = re.compile(r"<!DOCTYPE\s+(?!html)[\w:]+\s+(?:SYSTEM|PUBLIC)")
 DECLARATION = re.compile(r"^[\s\ufeff]*(<\?xml\s[^>]*\?>)?")
 
 
@@ -32,20 +35,28 @@ def elements(source: Source, names: Sequence[str]) -> Iterator[Element]:
     )
     with source.text() as stream:
         chunk = DECLARATION.sub("", stream.read(CHUNK_CHARACTERS), count=1)
-        if "<!ENTITY" in chunk:
-            raise MalformedError("declares XML entities, which are not read")
+        if "<!ENTITY" in chunk or EXTERNAL_DTD.search(chunk):
+            raise MalformedError("declares XML entities or a DTD, which are not read")
+        held = 0  # About how many elements came since the caller could last free any
         try:
             while chunk:
                 parser.feed(chunk.replace("\x1a", "").encode())  # DOS ends a file with Ctrl-Z.
+                held += chunk.count("<") - chunk.count("</")
                 for _, element in parser.read_events():
+                    held = 0
                     yield element
+                if held > limits.XML_ELEMENTS:
+                    raise MalformedError(
+                        f"has an object past the limit of {limits.XML_ELEMENTS:,} XML elements"
+                    )
                 chunk = stream.read(CHUNK_CHARACTERS)
-            if parser.close().getroottree().docinfo.doctype.count("["):
-                raise MalformedError("declares XML entities, which are not read")
+            parser.close()
             for _, element in parser.read_events():
                 yield element
         except etree.XMLSyntaxError as error:
             cause = " ".join(str(error.msg).split())
+            if "depth" in cause:
+                raise MalformedError("is nested deeper than the limit") from None
             raise MalformedError(f"is cut short or is not well-formed XML: {cause}") from None
 
 
