@@ -1,7 +1,8 @@
 """The paper's set operations: each signal's class cuts the set of possible positions."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import shapely
@@ -12,13 +13,16 @@ from zsrm_ros.arrays import Floats, Ints
 from zsrm_ros.city.scene import Scene
 from zsrm_ros.classify.classes import SignalClass
 from zsrm_ros.estimate.spc import mode_probabilities
-from zsrm_ros.geometry.regions import Area, SatelliteRegions
+from zsrm_ros.geometry.overlay import difference, intersection
+from zsrm_ros.geometry.regions import Area, Pieces, SatelliteRegions
 from zsrm_ros.geometry.scenes import SceneGeometry
 from zsrm_ros.gnss.frames import LocalFrame
 from zsrm_ros.solution import PositionSet
 
 GRID_M = 1e-3  # Overlays snap to this, so that near-coincident edges cannot make them fail.
 MIN_MODE_AREA_M2 = 0.01  # Anything smaller is a sliver that the snapping left.
+
+_FOOTPRINT_PIECES: WeakKeyDictionary[Scene, dict[int, Pieces]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -50,8 +54,7 @@ def match_in_worker(
 ) -> tuple[PositionSet, list[SatelliteRegions]]:
     """A whole epoch as one job of the pool."""
     regions = scenes.regions(frame, matching.area, matching.directions, matching.reflections)
-    position_set = matching.position_set(scenes.scene(frame), regions)
-    return position_set, [replace(region) for region in regions]  # Copies leave polygons behind.
+    return matching.position_set(scenes.scene(frame), regions), regions
 
 
 def match_set(
@@ -65,22 +68,23 @@ def match_set(
 
     A class of -1 cuts nothing. Without `reflections` this is ZSM, for which LOS+NLOS is LOS.
     """
-    inside: list[BaseGeometry] = []
-    outside: list[BaseGeometry] = []
+    inside: list[Pieces] = []
+    outside: list[Pieces] = []
     for region, signal_class in zip(regions, classes.tolist(), strict=True):
         if signal_class == SignalClass.NLOS_ONLY:
-            inside.append(region.shadow)
-        elif signal_class == SignalClass.LOS_NLOS and reflections:
-            inside.append(region.reflection)
+            inside.append(region.shadow_pieces)
         elif signal_class in (SignalClass.LOS_ONLY, SignalClass.LOS_NLOS):
-            outside += [region.shadow, region.reflection] if reflections else [region.shadow]
+            outside.append(region.shadow_pieces)
+            if reflections:
+                has_echo = signal_class == SignalClass.LOS_NLOS
+                (inside if has_echo else outside).append(region.echo_pieces)
 
-    remaining = area.polygon
-    for shape in sorted(inside, key=shapely.area):  # The smallest first: it shrinks the set most.
-        remaining = _surfaces(shapely.intersection(remaining, shape, grid_size=GRID_M))
-    for shape in sorted(outside, key=shapely.area, reverse=True):
-        remaining = _surfaces(shapely.difference(remaining, shape, grid_size=GRID_M))
-    return modes_outside_buildings(scene, remaining)
+    # Footprints go first: they are large and simple, and leave little for the rest to cut up.
+    built_on = _footprint_pieces(scene, area)
+    remaining = difference(Pieces.from_rings([area.corners_m]), Pieces.join([*built_on, *outside]))
+    for pieces in inside:
+        remaining = intersection(remaining, pieces)
+    return _modes(remaining.polygon())
 
 
 def modes_outside_buildings(scene: Scene | None, shape: BaseGeometry) -> tuple[Polygon, ...]:
@@ -88,9 +92,9 @@ def modes_outside_buildings(scene: Scene | None, shape: BaseGeometry) -> tuple[P
     if scene is not None:
         built_on = scene.footprints[np.sort(scene.footprint_index.query(shape, "intersects"))]
         if len(built_on):
-            built = _surfaces(shapely.union_all(built_on, grid_size=GRID_M))
+            built = shapely.MultiPolygon(_modes(shapely.union_all(built_on, grid_size=GRID_M)))
             shape = shapely.difference(shape, built, grid_size=GRID_M)
-    return tuple(sorted(_surfaces(shape).geoms, key=lambda mode: -mode.area))
+    return _modes(shape)
 
 
 def second_moments_m2(modes: Sequence[Polygon], about_m: Floats) -> Floats:
@@ -105,8 +109,18 @@ def second_moments_m2(modes: Sequence[Polygon], about_m: Floats) -> Floats:
     return moments / (12 * areas_m2.sum())
 
 
-def _surfaces(shape: BaseGeometry) -> shapely.MultiPolygon:
-    """Drop the lines, points and slivers that an overlay leaves where shapes only touch."""
+def _modes(shape: BaseGeometry) -> tuple[Polygon, ...]:
+    """Largest first, without the lines, points and slivers that are left where shapes touch."""
     parts = shapely.get_parts(shapely.get_parts(shape))
-    kept = parts[shapely.area(parts) >= MIN_MODE_AREA_M2]
-    return shapely.multipolygons(kept) if len(kept) else shapely.MultiPolygon()
+    areas_m2 = shapely.area(parts)
+    order = np.argsort(-areas_m2, kind="stable")
+    return tuple(parts[order[areas_m2[order] >= MIN_MODE_AREA_M2]])
+
+
+def _footprint_pieces(scene: Scene, area: Area) -> list[Pieces]:
+    """Each footprint is cut into convex pieces when it is first needed."""
+    known = _FOOTPRINT_PIECES.setdefault(scene, {})
+    near = np.sort(scene.footprint_index.query(area.polygon)).tolist()
+    for index in set(near) - known.keys():
+        known[index] = Pieces.from_polygon(scene.footprints[index])
+    return [known[index] for index in near]

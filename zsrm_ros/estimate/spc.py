@@ -77,10 +77,11 @@ def _count(samples_m: Floats, low_m: Floats, high_m: Floats, trust: Floats) -> F
     counts of the samples inside would favour whichever mode is largest.
     """
     gains = np.log1p(trust / (1 - trust) * STRAY_SPAN_M / (high_m - low_m))
-    steps = np.zeros((len(low_m), SAMPLES + 1))
-    mode = np.arange(len(low_m))[:, None]
-    np.add.at(steps, (mode, np.searchsorted(samples_m, low_m)), gains)
-    np.add.at(steps, (mode, np.searchsorted(samples_m, high_m)), -gains)
-    log_density = np.cumsum(steps[:, :-1], axis=1)
-    support = np.exp(log_density - log_density.max()).sum(axis=1)
+    # The density changes only at the ends of intervals, so samples are counted between those.
+    ends = np.searchsorted(samples_m, np.hstack([low_m, high_m]))
+    mode, order = np.arange(len(ends))[:, None], np.argsort(ends, axis=1, kind="stable")
+    counts = np.diff(ends[mode, order], axis=1, prepend=0, append=SAMPLES)
+    steps = np.hstack([np.zeros((len(ends), 1)), np.hstack([gains, -gains])[mode, order]])
+    log_density = np.where(counts > 0, np.cumsum(steps, axis=1), -np.inf)
+    support = (counts * np.exp(log_density - log_density.max())).sum(axis=1)
     return SAMPLES * support / support.sum()

@@ -1,17 +1,16 @@
 """The closed form: what a surface can see along one direction.
 
 A beam is a surface swept along a direction. Faces in it are projected back onto the surface and
-taken from it, nearest first. The area's beam to the satellite gives the shadow. A wall's beam to
+taken from it, tallest first. The area's beam to the satellite gives the shadow. A wall's beam to
 the ground gives the paper's blocked area, and its beam to the satellite the invisible one.
 """
 
 from typing import NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
 from zsrm_ros.arrays import Floats, Ints
-from zsrm_ros.geometry.compiling import inline, inner
+from zsrm_ros.geometry.compiling import ZERO, inline, inner
 from zsrm_ros.geometry.convex import (
     COUNT,
     OVERFLOW,
@@ -22,12 +21,15 @@ from zsrm_ros.geometry.convex import (
     clip,
     flatten,
     joint_bounds,
+    last_block_near,
     subtract,
     value_at,
 )
-from zsrm_ros.geometry.tree import WIDTH, Boxes, Tree
+from zsrm_ros.geometry.lanes import load, store, trailing_zeros
+from zsrm_ros.geometry.tables import WIDTH, aligned_zeros, table
+from zsrm_ros.geometry.tree import MAX_LEVELS, TOP, Singles, Tree, range_in_boxes
 
-Single = np.float32
+_FEW_FRAGMENTS = 8  # The joint bounds of more hardly shrink, and take long to find.
 COPLANAR_M = 1e-3  # A face no farther in front of a surface is part of it, and hides nothing.
 
 
@@ -44,9 +46,23 @@ class Beam(NamedTuple):
 class Scratch(NamedTuple):
     ring: Floats  # one face in space, while it is clipped
     flat: Floats  # its projection
-    stack: Ints  # nodes and faces to visit
-    distances: Floats  # of those, along the beam
+    path: Ints  # (levels, 2): the nodes from the root down, and a bit for each box yet to visit
+    images: Singles  # (levels, 4, WIDTH): the bounds of their boxes on the surface
     occluders: Ints  # the faces that the last call of `carve` found
+    reflectors: Ints
+
+
+def room_for_scratch(corners: int, faces: int) -> Scratch:
+    ring, flat = np.empty((2 * corners, 3)), np.empty((corners, 2))
+    path, images = np.empty((MAX_LEVELS, 2), np.int64), aligned_zeros((MAX_LEVELS, 4, WIDTH))
+    return Scratch(ring, flat, path, images, np.empty(faces, np.int64), np.empty(faces, np.int64))
+
+
+@inline
+def scratch_tables(arrays: Scratch) -> Scratch:
+    ring, flat, path, images, occluders, reflectors = arrays
+    faces = table(occluders, 1), table(reflectors, 1)
+    return Scratch(table(ring, 3), table(flat, 2), table(path, 2), table(images, 4), *faces)
 
 
 @inline
@@ -82,31 +98,21 @@ def load_face(tree: Tree, face: int, ring: Floats) -> int:
 
 
 @inline
-def _range_in_box(plane: Plane, boxes: Boxes, node: int, slot: int) -> tuple[Single, Single]:
-    a, b, c = Single(plane[0]), Single(plane[1]), Single(plane[2])
-    middle = a * boxes[node, 0, slot] + b * boxes[node, 1, slot] + c * boxes[node, 2, slot]
-    reach = abs(a) * boxes[node, 3, slot] + abs(b) * boxes[node, 4, slot]
-    reach += abs(c) * boxes[node, 5, slot]
-    return middle - reach, middle + reach
-
-
-@inline
-def _boxes_in_beam(beam: Beam, bounds: Bounds, boxes: Boxes, node: int) -> int:
-    """A bit for each of a node's boxes that may reach into the beam."""
-    bits = 0
-    for slot in range(WIDTH):
-        low_x, high_x = _range_in_box(beam.to_x, boxes, node, slot)
-        low_y, high_y = _range_in_box(beam.to_y, boxes, node, slot)
-        inside = (
-            (low_x < Single(bounds[2] - beam.to_x[3]))
-            & (high_x > Single(bounds[0] - beam.to_x[3]))
-            & (low_y < Single(bounds[3] - beam.to_y[3]))
-            & (high_y > Single(bounds[1] - beam.to_y[3]))
-            & (_range_in_box(beam.front, boxes, node, slot)[1] > Single(COPLANAR_M - beam.front[3]))
-            & (boxes[node, 2, slot] + boxes[node, 5, slot] > Single(-beam.above[3]))
-        )
-        bits |= inside << slot
-    return bits
+def _boxes_in_beam(
+    beam: Beam, bounds: Bounds, boxes: Singles, node: int, images: Singles, level: int
+) -> int:
+    """A bit for each of a node's boxes that may reach into the beam. Notes their images."""
+    floor = -beam.above[3]
+    low_x, high_x = range_in_boxes(boxes, node, *beam.to_x, floor)
+    low_y, high_y = range_in_boxes(boxes, node, *beam.to_y, floor)
+    store(images, (level, 0), low_x)
+    store(images, (level, 1), low_y)
+    store(images, (level, 2), high_x)
+    store(images, (level, 3), high_y)
+    across = (low_x < bounds[2]) & (high_x > bounds[0])
+    along = (low_y < bounds[3]) & (high_y > bounds[1])
+    in_front = range_in_boxes(boxes, node, *beam.front, floor)[1] > COPLANAR_M
+    return across & along & in_front & (load(boxes, (node, TOP)) > floor)
 
 
 @inline
@@ -124,58 +130,53 @@ def sides_of(beam: Beam, bounds: Bounds, points: Floats, row: int) -> int:
 
 
 @inline
-def _project_face(tree: Tree, face: int, beam: Beam, bounds: Bounds, scratch: Scratch) -> int:
+def _project_face(tree: Tree, face: int, beam: Beam, scratch: Scratch) -> int:
     """Put what a face hides of the surface in `scratch.flat`, and return its size."""
-    all_beyond, any_beyond = 63, 0
-    for row in range(tree.starts[face], tree.starts[face + 1]):
-        sides = sides_of(beam, bounds, tree.vertices_m, row)
-        all_beyond, any_beyond = all_beyond & sides, any_beyond | sides
-    if all_beyond:
+    ring = scratch.ring
+    count = load_face(tree, face, ring)
+    nearest, farthest, lowest = np.inf, -np.inf, np.inf
+    for row in range(count):
+        distance = value_at(beam.front, ring, row)
+        nearest, farthest = min(nearest, distance), max(farthest, distance)
+        lowest = min(lowest, ring[row, 2])
+    if farthest <= COPLANAR_M:
         return 0
-    count = load_face(tree, face, scratch.ring)
-    if any_beyond & 16:
-        count = clip(scratch.ring, count, beam.front)
-    if any_beyond & 32 and beam.direction[2] < 0.0:  # A rising beam never gets that low.
-        count = clip(scratch.ring, count, beam.above)
-    return flatten(scratch.ring, count, beam.to_x, beam.to_y, scratch.flat)
-
-
-@inline
-def _push_boxes(
-    tree: Tree, node: int, beam: Beam, bounds: Bounds, scratch: Scratch, depth: int
-) -> int:
-    """Stack what a node has in the beam, with the nearest on top, and return the new depth."""
-    boxes, stack, distances = tree.boxes, scratch.stack, scratch.distances
-    bits, bottom = _boxes_in_beam(beam, bounds, boxes, node), depth
-    while bits:
-        slot = trailing_zeros(bits)
-        bits &= bits - 1
-        centre = (boxes[node, 0, slot], boxes[node, 1, slot], boxes[node, 2, slot])
-        distance, place = dot(centre, beam.direction), depth
-        if beam.front[2] == 1.0:
-            distance = -centre[2]
-        while place > bottom and distances[place - 1] < distance:
-            stack[place], distances[place] = stack[place - 1], distances[place - 1]
-            place -= 1
-        stack[place], distances[place] = tree.links[node, slot], distance
-        depth += 1
-    return depth
+    if nearest < 0.0:
+        count = clip(ring, count, beam.front)
+    if beam.direction[2] < 0.0 and lowest < -beam.above[3]:  # A rising beam never gets that low.
+        count = clip(ring, count, beam.above)
+    return flatten(ring, count, beam.to_x, beam.to_y, scratch.flat)
 
 
 @inner
 def carve(tree: Tree, beam: Beam, fragments: Fragments, scratch: Scratch) -> int:
     """Take from the fragments all that faces hide. Returns how many faces took something."""
-    state, bounds = fragments.state, joint_bounds(fragments)
-    scratch.stack[0], depth, found = 0, 1, 0
-    while depth and state[COUNT] and not state[OVERFLOW]:
-        depth -= 1
-        link = scratch.stack[depth]
-        if link >= 0:
-            depth = _push_boxes(tree, link, beam, bounds, scratch, depth)
+    state, path, images = fragments.state, scratch.path, scratch.images
+    bounds, node, level, found = joint_bounds(fragments), len(tree.boxes) - 1, ZERO, 0
+    bits = _boxes_in_beam(beam, bounds, tree.boxes, node, images, level)
+    while bits or level:
+        if not bits:
+            level -= 1
+            node, bits = path[level, 0], path[level, 1]
             continue
-        count = _project_face(tree, -1 - link, beam, bounds, scratch)
-        if count and subtract(fragments, scratch.flat, count):
-            scratch.occluders[found] = -1 - link
+        slot = trailing_zeros(bits)
+        bits &= bits - 1
+        low = images[level, 0, slot], images[level, 1, slot]
+        block = last_block_near(fragments, (*low, images[level, 2, slot], images[level, 3, slot]))
+        if block < 0:
+            continue
+        link = tree.links[node, slot]
+        if node >= tree.leaves:
+            path[level, 0], path[level, 1] = node, bits
+            node, level = link, level + 1
+            bits = _boxes_in_beam(beam, bounds, tree.boxes, node, images, level)
+            continue
+        count = _project_face(tree, link, beam, scratch)
+        if count and subtract(fragments, scratch.flat, count, block):
+            scratch.occluders[found] = link
             found += 1
-            bounds = joint_bounds(fragments)
+            if state[COUNT] == 0 or state[OVERFLOW]:
+                break
+            if state[COUNT] <= _FEW_FRAGMENTS:
+                bounds = joint_bounds(fragments)
     return found

@@ -3,8 +3,6 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from zsrm_ros.arrays import Floats, Ints
 from zsrm_ros.geometry.beams import (
     Beam,
@@ -14,23 +12,36 @@ from zsrm_ros.geometry.beams import (
     dot,
     load_face,
     projection,
+    scratch_tables,
     sides_of,
 )
-from zsrm_ros.geometry.compiling import entry, inline, inner
+from zsrm_ros.geometry.compiling import ZERO, entry, inline, inner
 from zsrm_ros.geometry.convex import (
     COUNT,
     OVERFLOW,
-    USED,
     Fragments,
     Plane,
     Vector,
-    add_fragment,
     clip,
     flatten,
+    fragment_tables,
+    start_with,
 )
-from zsrm_ros.geometry.tree import WIDTH, Tree
+from zsrm_ros.geometry.lanes import load, trailing_zeros
+from zsrm_ros.geometry.tables import table
+from zsrm_ros.geometry.tree import (
+    NORMAL_EAST,
+    NORMAL_NORTH,
+    NORMAL_UP,
+    TOP,
+    Singles,
+    Tree,
+    range_in_boxes,
+    tree_tables,
+)
 
 GRAZING = 1e-4  # The sine of the flattest angle at which a ray counts as meeting a plane.
+_LANDING_MARGIN_M = 0.1  # for rounding in single precision
 _EAST, _NORTH = (1.0, 0.0, 0.0, 0.0), (0.0, 1.0, 0.0, 0.0)
 
 
@@ -52,95 +63,145 @@ class Output(NamedTuple):
 
 
 @entry
-def cast_shadow(
+def cast(
+    tree: Tree,
+    square: Square,
+    sky: Vector,
+    reflections: bool,
+    fragments: Fragments,
+    scratch: Scratch,
+    out: Output,
+) -> tuple[int, int]:
+    """Write the shadow's pieces, then the echoes'. Returns the number of the first, and of all."""
+    tree_view, scratch_view = tree_tables(tree), scratch_tables(scratch)
+    out_view = Output(table(out.vertices_m, 2), table(out.starts, 1), table(out.delays, 3))
+    work = fragment_tables(fragments), scratch_view, out_view
+    shadows = pieces = _cast_shadow(tree_view, square, sky, *work)
+    if reflections:
+        for index in range(_find_reflectors(tree_view, square, sky, scratch_view)):
+            pieces = _cast_echo(tree_view, square, sky, scratch.reflectors[index], *work, pieces)
+    return shadows, pieces
+
+
+@inner
+def _cast_shadow(
     tree: Tree, square: Square, sky: Vector, fragments: Fragments, scratch: Scratch, out: Output
 ) -> int:
-    """Write the shadow of each face that shades what no nearer one does, and count them."""
+    """Write the shadow of each face that shades what none before it does, and count them."""
     half, above = square.half_m, square.above
     # Shadows run along the azimuth, so their bounds are tightest in axes that follow it.
     level = math.sqrt(sky[0] * sky[0] + sky[1] * sky[1])
     cosine, sine = (sky[0] / level, sky[1] / level) if level > 1e-9 else (1.0, 0.0)
+    east, north = _place(square, 0.0, 0.0)
+    along = (cosine, sine, 0.0, -cosine * east - sine * north)
+    across = (-sine, cosine, 0.0, sine * east - cosine * north)
     for corner in range(4):
         x, y = half if corner in (1, 2) else -half, half if corner >= 2 else -half
         east, north = _place(square, x, y)
-        scratch.flat[corner, 0] = cosine * east + sine * north
-        scratch.flat[corner, 1] = cosine * north - sine * east
-    _start_with(fragments, scratch.flat, np.int64(4))
-    beam = beam_from((cosine, sine, 0.0, 0.0), (-sine, cosine, 0.0, 0.0), above, above, sky)
+        scratch.flat[corner, 0] = along[0] * east + along[1] * north + along[3]
+        scratch.flat[corner, 1] = across[0] * east + across[1] * north + across[3]
+    start_with(fragments, scratch.flat, ZERO + 4)
+    beam = beam_from(along, across, above, above, sky)
     landing = beam_from(square.x_axis, square.y_axis, above, above, sky)
-    pieces = np.int64(0)
+    pieces = ZERO
     for index in range(carve(tree, beam, fragments, scratch)):
         count = _part_over_area(tree, scratch.occluders[index], landing, half, scratch.ring)
         pieces = _emit(scratch, count, above, sky, fragments, out, pieces)
     return pieces
 
 
-@entry
-def find_reflectors(tree: Tree, square: Square, sky: Vector, stack: Ints, found: Ints) -> int:
+@inner
+def _find_reflectors(tree: Tree, square: Square, sky: Vector, scratch: Scratch) -> int:
     """List the faces that face the satellite and are high enough to reflect it into the area."""
-    boxes, normals = tree.boxes, tree.normals
-    east, north = _place(square, 0.0, 0.0)
-    half = square.half_m * (abs(square.x_axis[0]) + abs(square.x_axis[1]))
-    stack[0], depth, count = 0, 1, 0
+    # Nodes wait in the room of the occluders, of which there are none now.
+    waiting, found = scratch.occluders, scratch.reflectors
+    waiting[0], depth, count = len(tree.boxes) - 1, 1, 0
     while depth:
         depth -= 1
-        node = stack[depth]
-        for slot in range(WIDTH):
-            height = boxes[node, 2, slot] + boxes[node, 5, slot] + square.above[3]
-            gap_x = max(abs(boxes[node, 0, slot] - east) - boxes[node, 3, slot] - half, 0.0)
-            gap_y = max(abs(boxes[node, 1, slot] - north) - boxes[node, 4, slot] - half, 0.0)
-            sine = max(sky[2] - 2 * boxes[node, 6, slot], 0.0)  # of the box's flattest echo
-            if height <= 0.0 or (gap_x**2 + gap_y**2 + height**2) * sine**2 > height**2:
-                continue
-            link = tree.links[node, slot]
-            if link >= 0:
-                stack[depth] = link
-                depth += 1
-                continue
-            face = -1 - link
-            facing = dot((normals[face, 0], normals[face, 1], normals[face, 2]), sky)
-            found[count] = face
-            count += (facing > GRAZING) & (sky[2] - 2 * facing * normals[face, 2] > GRAZING)
+        node = waiting[depth]
+        if node < tree.leaves:
+            bits = _faces_that_may_reflect(tree.boxes, node, square, sky)
+            count = _append_links(tree, node, bits, found, count)
+        else:
+            bits = _groups_that_may_reflect(tree.boxes, node, square, sky)
+            depth = _append_links(tree, node, bits, waiting, depth)
     return count
 
 
-@entry
-def cast_echoes(
+@inline
+def _append_links(tree: Tree, node: int, bits: int, links: Ints, count: int) -> int:
+    while bits:
+        links[count] = tree.links[node, trailing_zeros(bits)]
+        bits, count = bits & (bits - 1), count + 1
+    return count
+
+
+@inline
+def _groups_that_may_reflect(boxes: Singles, node: int, square: Square, sky: Vector) -> int:
+    """A bit for each box whose flattest echo would get as far as the area."""
+    floor, half = -square.above[3], square.half_m
+    low_x, high_x = range_in_boxes(boxes, node, *square.x_axis, floor)
+    low_y, high_y = range_in_boxes(boxes, node, *square.y_axis, floor)
+    gap_x = max(max(low_x, 0.0 - high_x) - half, 0.0)
+    gap_y = max(max(low_y, 0.0 - high_y) - half, 0.0)
+    height = load(boxes, (node, TOP)) - floor
+    sine = max(sky[2] - 2.0 * load(boxes, (node, NORMAL_UP)), 0.0)
+    path_squared = gap_x * gap_x + gap_y * gap_y + height * height
+    highest = height + _LANDING_MARGIN_M
+    return (path_squared * sine * sine < highest * highest) & (height > 0.0)
+
+
+@inline
+def _faces_that_may_reflect(boxes: Singles, node: int, square: Square, sky: Vector) -> int:
+    """A bit for each face that sends the signal down, and whose box would land in the area."""
+    floor, reach = -square.above[3], square.half_m + _LANDING_MARGIN_M
+    x, y = load(boxes, (node, NORMAL_EAST)), load(boxes, (node, NORMAL_NORTH))
+    z = load(boxes, (node, NORMAL_UP))
+    twice = 2.0 * (x * sky[0] + y * sky[1] + z * sky[2])
+    fall = sky[2] - twice * z
+    bits = (twice > GRAZING) & (fall > GRAZING / 2) & (load(boxes, (node, TOP)) > floor)
+    east, north = (twice * x - sky[0]) / fall, (twice * y - sky[1]) / fall
+    for a, b, _, d in (square.x_axis, square.y_axis):
+        drift = a * east + b * north  # for each metre of height
+        low, high = range_in_boxes(boxes, node, a, b, drift, d - drift * floor, floor)
+        bits &= (low < reach) & (high > -reach)
+    return bits
+
+
+@inner
+def _cast_echo(
     tree: Tree,
     square: Square,
     sky: Vector,
-    reflectors: Ints,
+    face: int,
     fragments: Fragments,
     scratch: Scratch,
     out: Output,
+    pieces: int,
 ) -> int:
-    """Write each reflector's potential area less its blocked and invisible ones."""
-    pieces, ring, half = np.int64(0), scratch.ring, square.half_m
-    for face in reflectors:
-        normal = (tree.normals[face, 0], tree.normals[face, 1], tree.normals[face, 2])
-        twice = 2 * dot(normal, sky)
-        echo = (twice * normal[0] - sky[0], twice * normal[1] - sky[1], twice * normal[2] - sky[2])
-        landing = beam_from(square.x_axis, square.y_axis, square.above, square.above, echo)
-        count = _part_over_area(tree, face, landing, half, ring)
-        if count == 0:
-            continue
-        across, upward, front = _axes_of(normal, (ring[0, 0], ring[0, 1], ring[0, 2]))
-        count = flatten(ring, count, across, upward, scratch.flat)
-        if count == 0:
-            continue
-        _start_with(fragments, scratch.flat, count)
-        for direction in (echo, sky):
-            beam = beam_from(across, upward, front, square.above, direction)
-            carve(tree, beam, fragments, scratch)
-        for index in range(fragments.state[COUNT]):
-            count = _lift(fragments, index, across, upward, front, ring)
-            piece, pieces = (
-                pieces,
-                _emit(scratch, count, square.above, echo, fragments, out, pieces),
-            )
-            # The excess path is twice the distance from the face, times the cosine of incidence.
-            out.delays[piece, 0], out.delays[piece, 1] = twice * front[0], twice * front[1]
-            out.delays[piece, 2] = twice * (front[3] - front[2] * square.above[3])
+    """Add a face's potential area less its invisible and blocked ones; return the new count."""
+    ring, above = scratch.ring, square.above
+    normal = (tree.normals[face, 0], tree.normals[face, 1], tree.normals[face, 2])
+    twice = 2 * dot(normal, sky)
+    echo = (twice * normal[0] - sky[0], twice * normal[1] - sky[1], twice * normal[2] - sky[2])
+    if twice <= 2 * GRAZING or echo[2] >= -GRAZING:
+        return pieces
+    landing = beam_from(square.x_axis, square.y_axis, above, above, echo)
+    count = _part_over_area(tree, face, landing, square.half_m, ring)
+    across, upward, front = _axes_of(normal, (ring[0, 0], ring[0, 1], ring[0, 2]))
+    count = flatten(ring, count, across, upward, scratch.flat)
+    if count == 0:
+        return pieces
+    start_with(fragments, scratch.flat, count)
+    for direction in (sky, echo):
+        if fragments.state[COUNT]:
+            carve(tree, beam_from(across, upward, front, above, direction), fragments, scratch)
+    for index in range(fragments.state[COUNT]):
+        # The excess path is twice the distance from the face, times the cosine of incidence.
+        out.delays[pieces, 0], out.delays[pieces, 1] = twice * front[0], twice * front[1]
+        out.delays[pieces, 2] = twice * (front[3] - front[2] * above[3])
+        count = _lift(fragments, index, across, upward, front, ring)
+        pieces = _emit(scratch, count, above, echo, fragments, out, pieces)
     return pieces
 
 
@@ -150,14 +211,6 @@ def _place(square: Square, x: float, y: float) -> tuple[float, float]:
     x_axis, y_axis = square.x_axis, square.y_axis
     x, y = x - x_axis[3], y - y_axis[3]
     return x * x_axis[0] + y * y_axis[0], x * x_axis[1] + y * y_axis[1]
-
-
-@inline
-def _start_with(fragments: Fragments, flat: Floats, count: int) -> None:
-    for row in range(count):
-        fragments.points[row, 0], fragments.points[row, 1] = flat[row, 0], flat[row, 1]
-    fragments.state[COUNT], fragments.state[USED] = 0, count
-    add_fragment(fragments, np.int64(0), count)
 
 
 @inline

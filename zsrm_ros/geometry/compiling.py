@@ -1,5 +1,6 @@
 """Variants of `kernel` for the geometry, whose inner loops call many small functions."""
 
+import re
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
@@ -7,9 +8,13 @@ from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
+import numpy as np
+
 from zsrm_ros.compiled import kernel
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+ZERO: Any = np.int64(0)  # For a plain 0, numba would compile each callee a second time.
+_IS_COMPILED = re.compile(rb"geometry\.compiling|from numba")
 
 
 def entry(function: Function) -> Function:
@@ -41,4 +46,4 @@ def _tuned(function: Function, **options: bool) -> Function:
 @cache
 def _sources_stamp() -> int:
     sources = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))]
-    return zlib.crc32(b"".join(source for source in sources if b"geometry.compiling" in source))
+    return zlib.crc32(b"".join(source for source in sources if _IS_COMPILED.search(source)))

@@ -7,18 +7,11 @@ from numpy.typing import ArrayLike
 
 from zsrm_ros.arrays import Floats
 from zsrm_ros.city.faces import Faces
-from zsrm_ros.geometry.beams import Scratch
-from zsrm_ros.geometry.casting import (
-    GRAZING,
-    Output,
-    Square,
-    cast_echoes,
-    cast_shadow,
-    find_reflectors,
-)
+from zsrm_ros.geometry.beams import room_for_scratch
+from zsrm_ros.geometry.casting import GRAZING, Output, Square, cast
 from zsrm_ros.geometry.convex import OVERFLOW, Vector, room_for_fragments
 from zsrm_ros.geometry.regions import Area, Pieces, SatelliteRegions
-from zsrm_ros.geometry.tree import MAX_DEPTH, WIDTH, Tree, build_tree
+from zsrm_ros.geometry.tree import build_tree
 
 _FIRST_ROOM = 1024  # pieces; it grows when a scene needs more
 
@@ -28,7 +21,7 @@ class FastGeometry:
 
     def __init__(self, faces: Faces) -> None:
         self._tree = build_tree(faces) if len(faces) else None
-        self._reflectors = np.empty(len(faces.normals), np.int64)
+        self._face_count = len(faces)
         self._make_room(_FIRST_ROOM + int(np.diff(faces.starts).max(initial=0)))
 
     def regions(
@@ -41,29 +34,21 @@ class FastGeometry:
         if self._tree is None:
             return SatelliteRegions(Pieces.from_rings([]), Pieces.from_rings([]), np.empty((0, 3)))
         while True:
-            regions = self._cast(self._tree, _square(area), sky, reflections)
+            buffers = self._fragments, self._scratch, self._out
+            shadows, pieces = cast(self._tree, _square(area), sky, bool(reflections), *buffers)
             if not self._fragments.state[OVERFLOW]:
-                return regions
+                break
             self._make_room(4 * len(self._fragments.spans))
+        delays = self._out.delays[shadows:pieces].copy()
+        return SatelliteRegions(self._pieces(0, shadows), self._pieces(shadows, pieces), delays)
 
-    def _cast(self, tree: Tree, square: Square, sky: Vector, reflections: bool) -> SatelliteRegions:
-        buffers = self._fragments, self._scratch, self._out
-        shadow = self._pieces(cast_shadow(tree, square, sky, *buffers))
-        count = 0
-        if reflections:
-            count = find_reflectors(tree, square, sky, self._scratch.stack, self._reflectors)
-            count = cast_echoes(tree, square, sky, self._reflectors[:count], *buffers)
-        return SatelliteRegions(shadow, self._pieces(count), self._out.delays[:count].copy())
-
-    def _pieces(self, count: int) -> Pieces:
-        starts = self._out.starts[: count + 1].copy()
-        return Pieces(self._out.vertices_m[: starts[-1]].copy(), starts)
+    def _pieces(self, first: int, end: int) -> Pieces:
+        starts = self._out.starts[first : end + 1]
+        return Pieces(self._out.vertices_m[starts[0] : starts[-1]].copy(), starts - starts[0])
 
     def _make_room(self, room: int) -> None:
-        stack, occluders = np.empty(MAX_DEPTH * WIDTH, np.int64), np.empty_like(self._reflectors)
         self._fragments = room_for_fragments(room)
-        ring, flat = np.empty((2 * room, 3)), np.empty((room, 2))
-        self._scratch = Scratch(ring, flat, stack, np.empty(len(stack)), occluders)
+        self._scratch = room_for_scratch(room, self._face_count)
         self._out = Output(np.empty((8 * room, 2)), np.zeros(room, np.int64), np.empty((room, 3)))
 
 

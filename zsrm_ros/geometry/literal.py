@@ -5,7 +5,6 @@ zonotope runs one way only, and a plane neither shades nor blocks itself. Triang
 miss a volume are left out, which changes no result.
 """
 
-from collections.abc import Iterator
 from itertools import chain
 
 import numpy as np
@@ -13,7 +12,6 @@ import shapely
 from numpy.typing import ArrayLike
 
 from zsrm_ros.arrays import Bools, Floats, Ints
-from zsrm_ros.city.convex import convex_pieces
 from zsrm_ros.city.faces import Faces
 from zsrm_ros.geometry.beams import COPLANAR_M
 from zsrm_ros.geometry.casting import GRAZING
@@ -52,16 +50,16 @@ class LiteralGeometry:
             corners_m.mean(axis=0), (corners_m[[1, 3]] - corners_m[0]).T / 2
         )
         volumes = (self._triangle(i) + _ray(-sky) for i in self._in_beam(corners_m, _UP, sky))
-        shadows = [ring for volume in volumes for ring in _convex_rings(_shape(volume & ground))]
+        shadows = [_pieces(_shape(volume & ground)) for volume in volumes]
         echoes, delays = [], []
         for index in self._reflection_planes(corners_m, sky) if reflections else ():
             normal, point_m = self._normals[index], self._corners_m[0, index]
             offset_m = normal[2] * area.height_m - normal @ point_m
-            for ring in _convex_rings(self._echo(index, ground, sky)):
-                echoes.append(ring)
-                delays.append(2 * (normal @ sky) * np.array([normal[0], normal[1], offset_m]))
+            echoes.append(_pieces(self._echo(index, ground, sky)))
+            delay = 2 * (normal @ sky) * np.array([normal[0], normal[1], offset_m])
+            delays += [delay] * len(echoes[-1])
         return SatelliteRegions(
-            Pieces.from_rings(shadows), Pieces.from_rings(echoes), np.reshape(delays, (-1, 3))
+            Pieces.join(shadows), Pieces.join(echoes), np.reshape(delays, (-1, 3))
         )
 
     def _echo(self, index: int, ground: ConstrainedZonotope, sky: Floats) -> shapely.Geometry:
@@ -107,7 +105,7 @@ class LiteralGeometry:
     def _in_beam(
         self, surface_m: Floats, normal: Floats, direction: Floats, lowest_m: float = -np.inf
     ) -> Ints:
-        """Triangles that may be met from the front of a surface along a direction, nearest first."""
+        """Triangles that may be met from a surface's front along a direction, nearest first."""
         square_to_it = np.linalg.svd(direction[None])[2][1:].T
         near = _bounds_meet(self._corners_m @ square_to_it, surface_m @ square_to_it)
         corners_m = self._corners_m[:, near]
@@ -141,11 +139,6 @@ def _surfaces(shape: shapely.Geometry) -> shapely.Geometry:
     return shapely.MultiPolygon(list(parts[shapely.area(parts) > 0]))
 
 
-def _convex_rings(shape: shapely.Geometry) -> Iterator[Floats]:
-    for part in shapely.get_parts(shape):
-        if part.area > _SEAM_M * part.length:
-            part = shapely.geometry.polygon.orient(part)
-            rings = [np.array(ring.coords)[:-1] for ring in (part.exterior, *part.interiors)]
-            corners_m = np.concatenate(rings)
-            for piece in convex_pieces(corners_m, np.cumsum([len(ring) for ring in rings])):
-                yield corners_m[piece]
+def _pieces(shape: shapely.Geometry) -> Pieces:
+    parts = [part for part in shapely.get_parts(shape) if part.area > _SEAM_M * part.length]
+    return Pieces.join([Pieces.from_polygon(part) for part in parts])

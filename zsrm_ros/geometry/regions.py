@@ -13,8 +13,10 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 from shapely import MultiPolygon, Polygon
+from shapely.geometry.polygon import orient
 
 from zsrm_ros.arrays import Bools, Floats, Ints
+from zsrm_ros.city.convex import convex_pieces
 from zsrm_ros.compiled import kernel
 from zsrm_ros.geometry.outline import outline
 
@@ -54,12 +56,29 @@ class Pieces:
         arrays = [np.empty((0, 2)), *(np.asarray(ring, dtype=float) for ring in rings)]
         return cls(np.concatenate(arrays), np.cumsum([len(array) for array in arrays]))
 
+    @classmethod
+    def from_polygon(cls, polygon: Polygon) -> Pieces:
+        """Any valid polygon, holes and all."""
+        polygon = orient(polygon)
+        rings = [np.array(ring.coords)[:-1, :2] for ring in (polygon.exterior, *polygon.interiors)]
+        corners_m, ends = np.concatenate(rings), np.cumsum([len(ring) for ring in rings])
+        return cls.from_rings([corners_m[piece] for piece in convex_pieces(corners_m, ends)])
+
+    @classmethod
+    def join(cls, parts: Sequence[Pieces]) -> Pieces:
+        """All the pieces of the parts, in order."""
+        vertices_m = np.concatenate([np.empty((0, 2)), *(part.vertices_m for part in parts)])
+        starts, end = [np.zeros(1, np.int64)], 0
+        for part in parts:
+            starts.append(part.starts[1:] + end)
+            end += len(part.vertices_m)
+        return cls(vertices_m, np.concatenate(starts))
+
     def __len__(self) -> int:
         return len(self.starts) - 1
 
     def __add__(self, other: Pieces) -> Pieces:
-        starts = np.concatenate([self.starts, other.starts[1:] + self.starts[-1]])
-        return Pieces(np.concatenate([self.vertices_m, other.vertices_m]), starts)
+        return Pieces.join([self, other])
 
     def polygon(self, less: Pieces | None = None) -> MultiPolygon:
         """The union of the pieces, without that of `less`: valid, and right to a millimetre."""

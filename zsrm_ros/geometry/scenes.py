@@ -10,6 +10,7 @@ import numpy as np
 from zsrm_ros.arrays import Floats
 from zsrm_ros.city.faces import Faces
 from zsrm_ros.geometry.fast import FastGeometry
+from zsrm_ros.geometry.overlay import difference
 from zsrm_ros.geometry.regions import Area, SatelliteRegions
 from zsrm_ros.gnss.frames import LocalFrame
 
@@ -62,3 +63,4 @@ def _warm_up() -> None:
     faces = Faces(wall, np.array([0, 4]), np.array([[0.0, -1.0, 0.0]]), np.zeros(1, np.int64))
     regions = FastGeometry(faces).regions(Area((0.0, 0.0), 4.0, 0.0, 0.0), (0.0, -1.0, 1.0))
     _ = regions.shadow, regions.classes_at([(0.0, 0.0)])
+    difference(regions.shadow_pieces, regions.echo_pieces)
