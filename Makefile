@@ -39,7 +39,8 @@ bench: $(VENV)/.ready-dev ## Measure speed and memory (needs ZSRM_DATA)
 	$(BIN)/python -m benchmarks
 
 evaluate: $(VENV)/.ready-dev ## Score every method on the public drives (needs ZSRM_DATA)
-	$(BIN)/zsrm evaluate config/public_drives.yaml --out out/evaluation
+	$(BIN)/zsrm evaluate config/public_drives.yaml --out out/evaluation \
+		--held-out-models build/models
 
 model: $(VENV)/.ready-dev ## Rebuild the shipped classifier (needs ZSRM_DATA)
 	$(BIN)/zsrm train config/public_drives.yaml --out models/signal_classifier.npz \

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -93,11 +94,12 @@ def _extract(
 def _without(epochs: list[LabelledEpoch], *columns: str) -> list[LabelledEpoch] | None:
     if not any(np.isfinite(getattr(epoch.signals, columns[0])).any() for epoch in epochs):
         return None
-    blanks = (dict.fromkeys(columns, np.full(len(epoch.signals), np.nan)) for epoch in epochs)
-    return [
-        replace(epoch, signals=replace(epoch.signals, **blank))
-        for epoch, blank in zip(epochs, blanks, strict=True)
-    ]
+
+    def blanked(signals: Signals) -> Signals:
+        blanks: dict[str, Any] = dict.fromkeys(columns, np.full(len(signals), np.nan))
+        return replace(signals, **blanks)
+
+    return [replace(epoch, signals=blanked(epoch.signals)) for epoch in epochs]
 
 
 def _strong_only(epochs: list[LabelledEpoch]) -> list[LabelledEpoch] | None:

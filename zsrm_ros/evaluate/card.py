@@ -13,13 +13,11 @@ from zsrm_ros.classify.model import Model
 from zsrm_ros.classify.model_file import VERSION as MODEL_VERSION
 from zsrm_ros.evaluate.ballot_tables import LEGEND, calibration_table, confusion_table, vote_table
 from zsrm_ros.evaluate.ballots import Ballots
-from zsrm_ros.evaluate.drives import DriveList
+from zsrm_ros.evaluate.drives import POOLED, DriveList
 from zsrm_ros.evaluate.markdown import bullets, paragraph, table
 from zsrm_ros.evaluate.survey import NEAR_MAP_M
 from zsrm_ros.evaluate.validation import Fold
 from zsrm_ros.version import VERSION
-
-POOLED = "All drives"
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,7 @@ from zsrm_ros.text import read_text
 
 VERSION = 1
 MAX_LIST_BYTES = 1 << 20
+POOLED = "All drives"  # in tables
 _LIST_KEYS = (
     "version",
     "folder",
@@ -177,6 +178,8 @@ def _drive(entry: Any, places: dict[str, Any], folder: Path, overrides: dict[str
 
 def _refuse_repeated_names(found: DriveList, source: str | os.PathLike[str]) -> None:
     everything = found.drives + found.signal_tables
+    if POOLED in (drive.name for drive in everything):
+        raise InputError(source, f"{POOLED!r} is the name of a pooled row, and cannot be a drive's")
     for names in ([d.name for d in everything], list(found.places)):
         stems = [file_stem(name) for name in names]
         if repeated := [n for n, stem in zip(names, stems, strict=True) if stems.count(stem) > 1]:

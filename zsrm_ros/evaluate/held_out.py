@@ -22,7 +22,7 @@ from zsrm_ros.evaluate.drives import Drive, DriveList, file_stem
 from zsrm_ros.evaluate.validation import Tell, label_examples
 from zsrm_ros.gnss.frames import geodetic_to_ecef
 from zsrm_ros.receivers.truth import Truth
-from zsrm_ros.storage import atomic_path
+from zsrm_ros.storage import atomic_path, cache_folder
 from zsrm_ros.version import VERSION
 
 STAMP_VERSION = 1
@@ -51,12 +51,12 @@ class HeldOutModels:
     def __init__(
         self,
         drives: DriveList,
-        folder: Path,
+        folder: Path | None = None,
         features: Sequence[str] = DEFAULT_FEATURES,
         seed: int = SEED,
         tell: Tell = lambda line: None,
     ) -> None:
-        self._drives, self._folder, self._tell = drives, folder, tell
+        self._drives, self._folder, self._tell = drives, folder or cache_folder() / "held_out", tell
         self._features, self._seed = tuple(features), seed
 
     def path(self, place: str) -> Path:

@@ -13,7 +13,7 @@ from zsrm_ros.evaluate.drives import Drive, DriveList
 from zsrm_ros.evaluate.survey import NEAR_MAP_M, Surveyor
 from zsrm_ros.gnss.corrections import Corrector
 from zsrm_ros.gnss.navigation import Navigation
-from zsrm_ros.gnss.records import Epoch
+from zsrm_ros.gnss.records import Ephemeris, Epoch, Klobuchar
 from zsrm_ros.gnss.signals import Signals
 from zsrm_ros.gnss.time import GpsTime
 from zsrm_ros.receivers.truth import Truth
@@ -55,8 +55,10 @@ def corrected_epochs(drive: Drive) -> Iterator[Signals]:
     corrector = Corrector(navigation, drive.settings.elevation_mask_deg)
     last: GpsTime | None = None
     for record in drive.records():
-        if not isinstance(record, Epoch):
+        if isinstance(record, Ephemeris | Klobuchar):
             navigation.add(record)
+        elif not isinstance(record, Epoch):
+            continue
         elif last is None or abs(record.time - last) >= MIN_INTERVAL_S:
             last = record.time
             yield corrector.correct(record)

@@ -54,7 +54,7 @@ class Surveyor:
         if not drive.settings.map:
             raise InputError(drive.inputs[0], "needs a city model; give --map")
         self._settings = drive.settings
-        self._city = load_city(drive.settings)
+        self.city = load_city(drive.settings)
         self._nearby: tuple[Scene, FastGeometry] | None = None
 
     def site(self, point: TruthPoint) -> Site:
@@ -62,7 +62,7 @@ class Surveyor:
         if self._nearby is None or (
             math.hypot(*self._nearby[0].frame.from_geodetic(*where)) > SCENE_REACH_M
         ):
-            scene = self._city.scene(LocalFrame(*where))
+            scene = self.city.scene(LocalFrame(*where))
             self._nearby = scene, FastGeometry(scene.faces)
         scene, geometry = self._nearby
         antenna_m = scene.frame.from_geodetic(*where)
@@ -72,11 +72,11 @@ class Surveyor:
     def _antenna_height_m(self, scene: Scene, at_m: Floats, point: TruthPoint) -> float:
         """In the map's own heights."""
         settings = self._settings
-        if self._city.heights == "ground":
+        if self.city.heights == "ground":
             return settings.antenna_height_m
         if settings.ground_height_m is not None:
             return settings.ground_height_m + settings.antenna_height_m
-        zero_m = 0.0 if self._city.heights == "ellipsoid" else settings.geoid_height_m
+        zero_m = 0.0 if self.city.heights == "ellipsoid" else settings.geoid_height_m
         if zero_m is not None and math.isfinite(point.height_m):
             return point.height_m - zero_m
         ground_m = scene.ground_height_m(at_m[0], at_m[1])

@@ -1,0 +1,101 @@
+"""One method's results over a drive, epoch by epoch."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+
+from zsrm_ros.receivers.truth import TruthPoint
+from zsrm_ros.report.scores import EpochError, Scores, epoch_error, summarize
+from zsrm_ros.solution import Solution
+
+
+@dataclass(frozen=True, slots=True)
+class ModeChoice:
+    """Whether each rule picks the mode that holds the truth."""
+
+    by_method: bool  # SPC, for zsm and zsrm
+    largest: bool
+    nearest: bool  # to the centre of the area, which for zsm and zsrm is the single-point fix
+
+
+@dataclass(frozen=True, slots=True)
+class Outcome:
+    """One epoch that has truth."""
+
+    time_s: float  # since the GPS epoch
+    near_map: bool
+    error: EpochError
+    area_holds_truth: bool = False
+    modes: int | None = None  # None without a set
+    choice: ModeChoice | None = None  # None unless one of several modes holds the truth
+
+    @classmethod
+    def of(cls, solution: Solution, point: TruthPoint, near_map: bool) -> Outcome:
+        basics = point.time.seconds, near_map, epoch_error(solution, point)
+        found, area = solution.position_set, solution.area
+        if found is None or area is None:
+            return cls(*basics, modes=None if found is None else len(found.modes))
+        truth, modes, choice = truth_in_frame(solution, point), list(found.modes), None
+        if len(modes) > 1 and (holds := shapely.intersects(modes, truth)).any():
+            largest = np.argmax(shapely.area(modes))
+            nearest = np.argmin(shapely.distance(modes, shapely.Point(area.centre_m)))
+            choice = ModeChoice(*holds[[found.selected, largest, nearest]].tolist())
+        return cls(*basics, area.polygon.intersects(truth), len(modes), choice)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SetScores:
+    """Shares from 0 to 1, and NaN where nothing counts."""
+
+    empty: float
+    mean_modes: float  # of sets that are not empty
+    choices: int  # epochs in which one of several modes holds the truth
+    method_picks_truth: float
+    largest_is_truth: float
+    nearest_is_truth: float
+
+
+@dataclass(frozen=True)
+class Run:
+    outcomes: tuple[Outcome, ...]
+
+    @staticmethod
+    def pooled(runs: Iterable[Run]) -> Run:
+        return Run(tuple(outcome for run in runs for outcome in run.outcomes))
+
+    def where(self, condition: Callable[[Outcome], bool]) -> Run:
+        return Run(tuple(filter(condition, self.outcomes)))
+
+    def near_map(self) -> Run:
+        return self.where(lambda outcome: outcome.near_map)
+
+    def scores(self) -> Scores:
+        return summarize([outcome.error for outcome in self.outcomes])
+
+    def set_scores(self) -> SetScores:
+        modes = [outcome.modes for outcome in self.outcomes if outcome.modes is not None]
+        choices = [outcome.choice for outcome in self.outcomes if outcome.choice]
+        return SetScores(
+            empty=_mean([count == 0 for count in modes]),
+            mean_modes=_mean([count for count in modes if count]),
+            choices=len(choices),
+            method_picks_truth=_mean([choice.by_method for choice in choices]),
+            largest_is_truth=_mean([choice.largest for choice in choices]),
+            nearest_is_truth=_mean([choice.nearest for choice in choices]),
+        )
+
+
+def truth_in_frame(solution: Solution, point: TruthPoint) -> shapely.Point:
+    assert solution.frame is not None
+    height_m = solution.height_m if math.isfinite(solution.height_m) else 0.0
+    at_m = solution.frame.from_geodetic(point.latitude_deg, point.longitude_deg, height_m)
+    return shapely.Point(at_m[:2])
+
+
+def _mean(values: list[bool] | list[int]) -> float:
+    return sum(values) / len(values) if values else math.nan
