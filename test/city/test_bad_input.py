@@ -20,6 +20,7 @@ from zsrm_ros.errors import InputError
 SMALL = (TOWN[1], TOWN[3])
 TEXTS = {
     "GeoJSON": cities.geojson,
+    "tagged GeoJSON": lambda town: cities.geojson(town).replace('"name"', '"building"'),
     "KML": cities.kml,
     "OSM": cities.osm,
     "CityGML": cities.citygml,
@@ -151,6 +152,7 @@ def oversized(folder):
     turns = np.linspace(0, 2 * np.pi, count)
     ring = np.round(np.column_stack([4 + 0.01 * np.cos(turns), 52 + 0.01 * np.sin(turns)]), 8)
     scribble = (np.random.default_rng(0).random((5000, 2)) / 1000 + [4, 52]).tolist()
+    hole = "<innerBoundaryIs><a><coordinates>4,52 4,52.1 4.1,52</coordinates></a></innerBoundaryIs>"
     links = "".join(
         f'<gml:CompositeSurface gml:id="s{n}">'
         + f'<gml:surfaceMember xlink:href="#s{n + 1}"/>' * 10
@@ -168,6 +170,10 @@ def oversized(folder):
         ),
         "ring.kml": (cities.kml_document([cities.kml_polygon([ring.tolist()])]), "vertices"),
         "ring.gml": (gml(cities.gml_polygon([np.ones((count, 3))], np.ndarray.tolist)), "vertices"),
+        "holes.kml": (
+            cities.kml_document([f"<Polygon>{hole * (limits.FACE_HOLES + 2)}</Polygon>"]),
+            "holes",
+        ),
         "ring.obj": ("v 0 0 0\nf" + " 1" * count, "vertices"),
         "line.obj": ("v 0 0 0\n" + "x" * limits.LINE_CHARACTERS, "longer than the limit"),
         "scribble.geojson": (json.dumps({"type": "Polygon", "coordinates": [scribble]}), "crosses"),
@@ -204,4 +210,4 @@ def test_files_past_the_limits_are_refused_under_caps_on_memory_and_work(tmp_pat
     run = subprocess.run(command, capture_output=True, text=True, env=os.environ | single)
     assert run.stdout == "{2}\n", run.stderr
     for (path, cause), line in zip(files.items(), run.stderr.splitlines(), strict=True):
-        assert path.name in line and cause in line
+        assert cause in line.partition(f"{path.name}")[2]

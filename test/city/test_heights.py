@@ -5,6 +5,7 @@ import struct
 
 import numpy as np
 import pytest
+from shapely.geometry.polygon import orient
 from support import cities
 from support.cities import DELFT, TOWN, Place, block, load, said, save
 
@@ -211,6 +212,20 @@ def test_obj_terrain_is_no_building_whatever_its_name(read, name):
     city = read(text, map_crs="EPSG:7415")
     assert (city.building_count, city.summary["ground"]) == (14, "terrain")
     assert_hill(city)
+
+
+def test_one_mesh_of_ground_and_buildings_is_taken_apart(read):
+    town = [[block(x, 10, x + 20, 30, 15)] for x in (-50, -10, 30)]
+    rows = [(-70, -20), (-20, 20), (20, 70)]  # The ground has a strip for each house to stand in.
+    ground = [
+        [[(x, y, 0) for x, y in ring] for ring in cities.rings(cities.Part(strip, 0))]
+        for (west, east), [house] in zip(rows, town, strict=True)
+        for strip in [orient(block(west, -40, east, 60, 0).footprint - house.footprint)]
+    ]
+    shells = [face for [house] in town for face in cities.surfaces(house)[1:]]
+    city = read(cities.obj_faces(ground + shells, cities.DUTCH), map_crs="EPSG:7415")
+    assert (city.building_count, city.summary["ground"]) == (3, "terrain")
+    assert sum(o.polygon.area for o in city.outlines(DELFT)) == pytest.approx(1200, abs=1)
 
 
 def test_footprints_stand_on_terrain_from_another_file(tmp_path):

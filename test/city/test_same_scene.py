@@ -159,6 +159,11 @@ def test_a_declared_code_page_is_used_for_names(read):
     assert read(text.encode("shift_jis")).outlines(cities.DELFT)[0].name == "市役所"
 
 
+def test_json_in_shift_jis_whose_characters_hold_backslashes(read):
+    text = cities.geojson().replace("Café", "表参道の能")
+    assert read(text.encode("cp932")).outlines(cities.DELFT)[0].name == "表参道の能"
+
+
 @pytest.mark.parametrize("separator", [" ", ";"])
 def test_obj_with_decimal_commas(read, separator):
     text = cities.obj().replace(".", ",").replace(" ", separator)

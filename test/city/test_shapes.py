@@ -120,11 +120,12 @@ def test_a_vehicle_may_be_under_a_raised_part(read):
     assert shapely.contains(scene.footprints, TOWN[3][0].footprint.centroid).any()
 
 
-def test_a_level_with_only_roofs_gives_way_to_a_whole_one(read):
+@pytest.mark.parametrize("kept", [slice(1, 2), slice(2, 5)], ids=["roof", "facades"])
+def test_a_partial_level_gives_way_to_a_whole_one(read, kept):
     model = cities.CityJson()
     geometry = [
         model.geometry(cities.surfaces(BOX), "1"),
-        model.geometry(cities.surfaces(Part(BOX.footprint, 30))[1:2], "2", "MultiSurface"),
+        model.geometry(cities.surfaces(Part(BOX.footprint, 30))[kept], "2", "MultiSurface"),
     ]
     model.objects["a"] = {"type": "Building", "geometry": geometry}
     city = read(json.dumps(model.document()))
@@ -204,6 +205,24 @@ def test_osm_from_josm_and_from_overpass(read):
     assert_same_shadows(read(re.sub(r"<node .*\n", "", inline)))
     with pytest.raises(InputError, match="Overpass stopped"):
         read(text.replace("</osm>", "<remark>runtime error: timed out</remark></osm>"))
+
+
+def test_openstreetmap_as_geojson_keeps_its_parts(read):
+    podium, tower = TOWN[2]
+    features = [cities.feature(podium, **{"building": "yes", "building:part": None, "height": 42})]
+    features += [
+        cities.feature(part, **{"building": None, "building:part": "yes", "height": part.height_m})
+        for part in (podium, tower)
+    ]
+    features.append(cities.feature(BOX, leisure="park"))
+    city = read(cities.collection(features))
+    assert city.building_count == 1
+    assert_same_shadows(city, TOWN[2:3])
+
+
+def test_kml_with_prefixes_that_it_does_not_declare(read):
+    text = cities.kml().replace("<Document>", '<Document xsi:schemaLocation="kml22gx.xsd">')
+    assert_same_shadows(read(text.replace("altitudeMode", "gx:altitudeMode")))
 
 
 def test_one_feature_may_hold_buildings_far_apart(read):

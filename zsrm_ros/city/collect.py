@@ -107,6 +107,10 @@ class Collection:
             for surface in own:
                 placed.append([points_m[end : (end := end + len(ring))] for ring in surface])
                 check_vertex_count(sum(map(len, surface)))
+                if len(surface) - 1 > limits.FACE_HOLES:
+                    raise MalformedError(
+                        f"has a face with more than the limit of {limits.FACE_HOLES:,} holes"
+                    )
             if isinstance(item, Terrain):
                 lines_m = points_m[first:end]
                 self.terrain_m.append(

@@ -22,7 +22,7 @@ from zsrm_ros.settings import Settings
 NEAR_AREA_DEG = 0.5  # A CRS's stated area is drawn loosely.
 FAR_FROM_AREA_DEG = 12.0  # Norway uses one UTM zone for places two zones away.
 GOOD_SHIFT_M = 1.0  # EPSG's figure for datums that are taken as equal to WGS 84
-LONGEST_WALL_DEG = 0.05  # As degrees, over 5 km; as metres, 5 cm
+LONGEST_EDGE_DEG = 0.5  # As degrees, it would span a city; as metres, no wall is so short.
 RIGHT_ANGLE_COSINE = 0.02  # About one degree
 
 
@@ -128,7 +128,7 @@ def _is_in_degrees(sample: Floats) -> bool:
     if np.any(np.abs(_middle(sample)[0, :2]) > 360):
         return False
     steps = np.abs(np.diff(sample[:, :2], axis=0)).max(axis=1)
-    return not steps.any() or bool(np.median(steps[steps > 0]) < LONGEST_WALL_DEG)
+    return not steps.any() or bool(np.median(steps[steps > 0]) < LONGEST_EDGE_DEG)
 
 
 def _chosen_crs(

@@ -11,6 +11,7 @@ XML_ELEMENTS = 2_000_000  # In one object. A face takes about five.
 LINE_CHARACTERS = 4 * MEBIBYTE  # One line of an OBJ file.
 NESTING = 64  # Of geometry within geometry, references included.
 FACE_VERTICES = 50_000  # OpenStreetMap allows 2,000 in a way.
+FACE_HOLES = 2_000  # Cutting a face into triangles takes more than linear time in these.
 BUILDING_FACES = 500_000
 BUILDING_WIDTH_M = 5_000.0  # The longest airport terminals reach 1.7 km.
 BUILDING_HEIGHT_M = 1_100.0  # The Burj Khalifa has 828 m.

@@ -89,7 +89,8 @@ def _read(sources: Sequence[Source], settings: Settings) -> tuple[Collection, Co
                 if opened := open_map(file, reading):
                     formats[opened[0]] += 1
                     try:
-                        collection.add_file(opened[1])
+                        with np.errstate(invalid="ignore", over="ignore"):  # Refused once seen
+                            collection.add_file(opened[1])
                     except MalformedError as error:
                         raise InputError(str(file), str(error)) from None
     return collection, formats

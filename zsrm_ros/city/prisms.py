@@ -16,6 +16,7 @@ from zsrm_ros.city.ragged import next_in_ring, owners, reversed_rows, starts_fro
 # drop both sides of a real gap, and let light through the slit between the roofs.
 TOUCHING_M = 1e-4
 SAME_PLACE_M = 1e-3
+MOST_HIDING_CORNERS = 500  # Laying each wall over a larger neighbour takes too long.
 
 
 @dataclass(frozen=True)
@@ -138,6 +139,8 @@ def _covers(
     if (pairs := meeting_boxes(tree, probes)) is None:
         return [], []
     wall, other = pairs[:, _may_hide(prisms, owner[pairs[0]], pairs[1])]
+    simple = shapely.get_num_coordinates(prisms.footprints[other]) <= MOST_HIDING_CORNERS
+    wall, other = wall[simple], other[simple]
     meets = shapely.intersects(probes[wall], prisms.footprints[other])
     wall, other = wall[meets], other[meets]
     overlaps = shapely.intersection(probes[wall], prisms.footprints[other])

@@ -12,6 +12,7 @@ import zlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
@@ -32,6 +33,9 @@ UNPACKERS: dict[bytes, Callable[[IO[bytes]], Any]] = {
 # A zip raises RuntimeError for a password, and its subclass for an unknown compression.
 READ_ERRORS = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError)
 HEAD_BYTES = 65_536
+# In these code pages a character's second byte may be that of a backslash, which breaks JSON.
+EAST_ASIAN_PAGES = ("cp932", "gb18030")
+BACKSLASH_IN_CHARACTER = re.compile(rb"[\x81-\xfe]\\")
 XML_ENCODING = re.compile(rb"\s*<\?xml[^>]*encoding\s*=\s*[\"']([\w-]+)")
 
 
@@ -52,13 +56,13 @@ class Source:
     def binary(self) -> Iterator[io.BufferedReader]:
         """The bytes, unpacked."""
         with ExitStack() as stack:
-            packed_bytes = self.path.stat().st_size
             if self.archive is None or self.member is None:
                 stream: Any = stack.enter_context(open(self.path, "rb"))
+                packed_bytes = stream.tell  # So far, which refuses a bomb at its start
             else:
                 entry = self.archive.getinfo(self.member)
-                packed_bytes = min(packed_bytes, entry.compress_size)
-                _check_unpacked(entry.file_size, packed_bytes)
+                packed_bytes = partial(min, self.path.stat().st_size, entry.compress_size)
+                _check_unpacked(entry.file_size, packed_bytes())
                 stream = stack.enter_context(self.archive.open(entry))
             for magic, unpack in UNPACKERS.items():
                 if stream.peek(len(magic)).startswith(magic):
@@ -143,7 +147,7 @@ def _check_unpacked(unpacked_bytes: int, packed_bytes: int) -> None:
 
 
 class _Limited(io.RawIOBase):
-    def __init__(self, stream: IO[bytes], packed_bytes: int) -> None:
+    def __init__(self, stream: IO[bytes], packed_bytes: Callable[[], int]) -> None:
         self._stream, self._packed_bytes, self._read_bytes = stream, packed_bytes, 0
 
     def readable(self) -> bool:
@@ -152,9 +156,17 @@ class _Limited(io.RawIOBase):
     def readinto(self, buffer: Any) -> int:
         data = self._stream.read(len(buffer))
         self._read_bytes += len(data)
-        _check_unpacked(self._read_bytes, self._packed_bytes)
+        _check_unpacked(self._read_bytes, self._packed_bytes())
         buffer[: len(data)] = data
         return len(data)
+
+
+def _fits(head: bytes, encoding: str) -> bool:
+    try:
+        codecs.getincrementaldecoder(encoding)().decode(head)
+    except UnicodeDecodeError:
+        return False
+    return True
 
 
 def _codec(head: bytes) -> tuple[str, str]:
@@ -166,4 +178,6 @@ def _codec(head: bytes) -> tuple[str, str]:
             if is_narrow and encoding != "utf-8":
                 return encoding, "replace"
     encoding, errors = codec_of(head)
+    if encoding == "utf-8" and BACKSLASH_IN_CHARACTER.search(head) and not _fits(head, encoding):
+        encoding = next((page for page in EAST_ASIAN_PAGES if _fits(head, page)), encoding)
     return "utf-8-sig" if encoding == "utf-8" else encoding, errors

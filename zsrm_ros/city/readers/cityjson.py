@@ -192,6 +192,6 @@ def _surface(rings: list[list[int]], vertices: Floats) -> Surface:
 
 def _ring(indices: list[int], vertices: Floats) -> Floats:
     check_vertex_count(len(indices))
-    if not all(type(index) is int and 0 <= index < len(vertices) for index in indices):
+    if not all(0 <= index < len(vertices) and index % 1 == 0 for index in indices):
         raise MalformedError(f"has a ring that refers to other than its {len(vertices):,} vertices")
     return vertices.take(np.array(indices, dtype=np.int64), axis=0)

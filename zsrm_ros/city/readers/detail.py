@@ -7,11 +7,14 @@ from typing import Any
 import numpy as np
 
 from zsrm_ros.arrays import Floats
+from zsrm_ros.city.faces import area_vectors
 from zsrm_ros.city.model import Building, Extent, Prism, Surface
+from zsrm_ros.city.ragged import starts_from
 from zsrm_ros.city.readers.reading import LEVEL_WITHIN_M, Reading, has_walls
 
 Solid = list[Surface]
 SAME_BODY_SHARE = 0.8
+WHOLE_SHARE = 0.2  # Of the coarsest level's plan area. With no floor, a level has half.
 
 
 @dataclass
@@ -46,18 +49,28 @@ def fill_building(building: Building, parts: list[Part], reading: Reading) -> No
             building.solids += solids
             if body[0] < max(part.levels):
                 reading.findings.skipped(
-                    "levels of detail with no walls, for a coarser one", building.label
+                    "levels of detail with no walls or roof, for a coarser one", building.label
                 )
         else:
             building.prisms += _prisms(part, building.label, reading)
 
 
 def _finest_body(part: Part) -> tuple[float, list[Solid]] | None:
-    for level in sorted(part.levels, reverse=True):
-        solids = [_filled(solid) for solid in part.levels[level]]
-        if level >= 1 and _is_body([surface for solid in solids for surface in solid]):
-            return level, [solid for solid in solids if solid]
-    return None
+    """A fine level may hold the street's facade and nothing else."""
+    levels = (level for level in sorted(part.levels, reverse=True) if level >= 1)
+    bodies = [(level, list(filter(None, map(_filled, part.levels[level])))) for level in levels]
+    bodies = [body for body in bodies if _is_body([s for solid in body[1] for s in solid])]
+    if len(bodies) < 2:
+        return next(iter(bodies), None)
+    least = WHOLE_SHARE * _plan_area(bodies[-1][1])
+    return next((body for body in bodies[:-1] if _plan_area(body[1]) >= least), bodies[-1])
+
+
+def _plan_area(solids: list[Solid]) -> float:
+    """What roofs and floors cover together, in the file's units."""
+    rings = [surface[0] for solid in solids for surface in solid]
+    vectors = area_vectors(np.concatenate(rings), starts_from([len(ring) for ring in rings]))
+    return float(np.abs(vectors[:, 2]).sum())
 
 
 def _is_body(surfaces: list[Surface]) -> bool:

@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from zsrm_ros.arrays import Floats
 from zsrm_ros.city.model import (
     ELLIPSOID,
@@ -17,7 +19,14 @@ from zsrm_ros.city.model import (
 )
 from zsrm_ros.city.readers.attributes import is_underground
 from zsrm_ros.city.readers.json_stream import JsonStream
-from zsrm_ros.city.readers.reading import Reading, as_ring, check_depth, has_walls
+from zsrm_ros.city.readers.osm_buildings import Area, buildings, is_built
+from zsrm_ros.city.readers.reading import (
+    Reading,
+    as_ring,
+    check_depth,
+    check_vertex_count,
+    has_walls,
+)
 from zsrm_ros.city.sources import Source
 
 # An export from OpenStreetMap also holds areas with these keys, which are not buildings.
@@ -30,10 +39,15 @@ OTHER_AREAS = (
 def read(source: Source, reading: Reading, crs: Any = None) -> Iterator[Building]:
     """`crs` is the file's member of that name, which may stand after the features."""
     reference = replace(LONGITUDE_LATITUDE, crs=_crs_name(crs))
+    areas = []  # From OpenStreetMap. A building's parts may come later in the file.
     for number, feature in enumerate(_features(source), start=1):
         own = replace(reference, crs=_crs_name(feature["crs"])) if "crs" in feature else reference
-        if building := _building(feature, own, f"feature {number}", reading):
+        identifier = str(feature.get("id", f"feature {number}"))
+        if area := _mapped_area(feature, own, identifier, reading):
+            areas.append(area)
+        elif building := _building(feature, own, identifier, reading):
             yield building
+    yield from buildings(areas, reading) if areas else ()
 
 
 def _features(source: Source) -> Iterator[dict[str, Any]]:
@@ -62,16 +76,42 @@ def _crs_name(crs: Any) -> str | None:
     return str(properties.get("name") or properties.get("href") or crs)
 
 
-def _building(
-    feature: dict[str, Any], reference: Reference, place: str, reading: Reading
-) -> Building | None:
+def _properties(feature: dict[str, Any]) -> dict[str, Any]:
     properties = feature.get("properties") or {}
-    if isinstance(properties.get("tags"), dict):
-        properties = properties | properties["tags"]
+    return (
+        properties | properties["tags"] if isinstance(properties.get("tags"), dict) else properties
+    )
+
+
+def _mapped_area(
+    feature: dict[str, Any], reference: Reference, identifier: str, reading: Reading
+) -> Area | None:
+    """The feature as OpenStreetMap has it, if it is tagged so and flat and in degrees."""
+    tags = {
+        key: str(value) for key, value in _properties(feature).items() if value not in (None, "")
+    }
+    if (
+        not is_built(tags)
+        or reading.settings.map_origin
+        or "CRS84" not in (reference.crs or "CRS84")
+    ):
+        return None
+    polygons = _polygons(feature.get("geometry"), False, 0)
+    rings = [ring for polygon in polygons for ring in polygon]
+    if not rings or not all(np.all(np.abs(ring) <= [180, 90, 0]) for ring in rings):
+        return None
+    check_vertex_count(sum(map(len, rings)))
+    return Area(identifier, tags, [ring[:, :2] for ring in rings])
+
+
+def _building(
+    feature: dict[str, Any], reference: Reference, identifier: str, reading: Reading
+) -> Building | None:
+    properties = _properties(feature)
     name = properties.get("name") or properties.get("Name") or properties.get("NAME") or ""
     if isinstance(properties.get("names"), dict):  # Overture
         name = properties["names"].get("primary") or name
-    building = Building(reference, str(feature.get("id", place)), str(name))
+    building = Building(reference, identifier, str(name))
     # GDAL turns KML's extruded outlines into lines, and keeps its words as properties.
     is_extruded = properties.get("extrude") in (1, "1")
     surfaces = _polygons(feature.get("geometry", feature), is_extruded, 0)

@@ -105,4 +105,6 @@ class JsonStream:
 
     def _error(self, cause: str, position: int) -> MalformedError:
         line = self._lines_before + self._text.count("\n", 0, position) + 1
+        if "escape" in cause:
+            cause += "; if it is in an East Asian code page, save it as UTF-8"
         return MalformedError(f"is cut short or is not valid JSON: line {line}: {cause}")

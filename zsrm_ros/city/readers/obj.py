@@ -7,13 +7,13 @@ from typing import IO
 
 import numpy as np
 
-from zsrm_ros.arrays import Bools, Floats, Ints
+from zsrm_ros.arrays import Floats, Ints
 from zsrm_ros.city import limits
-from zsrm_ros.city.faces import area_vectors
 from zsrm_ros.city.findings import printable
-from zsrm_ros.city.mesh import components, numbered_rows
+from zsrm_ros.city.mesh import numbered_rows
 from zsrm_ros.city.model import Building, Item, MalformedError, Reference, Terrain
-from zsrm_ros.city.ragged import next_in_ring, owners, starts_from
+from zsrm_ros.city.ragged import starts_from
+from zsrm_ros.city.readers.obj_shapes import connected_faces, ground_faces, is_y_up
 from zsrm_ros.city.readers.reading import LEVEL_WITHIN_M, Reading, check_vertex_count
 from zsrm_ros.city.sources import Source
 
@@ -28,11 +28,7 @@ SCENERY_NAME = re.compile(
     re.I,
 )
 REFERENCE = Reference(firm_order=True)
-SHEET_WIDTH, BLOCK_WIDTH = 30.0, 500.0  # In the file's unit, which is not known here
-UPRIGHT = 0.2  # The largest upward part of a wall's normal
-WALL_SHARE = 0.01  # Of a body's area. The widest warehouse has more.
-SQUARE = 0.01  # About half a degree
-CLEAR_SHARE = 0.2
+BLOCK_WIDTH = 500.0  # In the file's unit, which is not known here
 
 
 class _File:
@@ -65,6 +61,7 @@ class _File:
             )
         if not np.all(np.abs(self.vertices) < 1e12):
             raise MalformedError("has coordinates that are not finite numbers")
+        self.welded = numbered_rows(np.round(self.vertices, 8))[1][self.corners]
 
     def _add(self, words: list[str]) -> None:
         if words[0] == "v":
@@ -94,8 +91,8 @@ def read(source: Source, reading: Reading) -> Iterator[Item]:
         return
     built = np.flatnonzero(file.kinds == BUILT)
     bodies, names = _bodies(file, built)
-    vertices = file.vertices
-    if len(built) and _is_y_up(file, built, bodies, bool(reading.settings.map_origin)):
+    vertices, is_local = file.vertices, bool(reading.settings.map_origin)
+    if len(built) and is_y_up(vertices[file.corners], file.starts, built, bodies, is_local):
         reading.findings.assumed("the buildings stand along y, so y is taken as up and -z as north")
         vertices = vertices[:, [0, 2, 1]] * [1, -1, 1]
     points, starts = vertices[file.corners], file.starts.tolist()
@@ -104,10 +101,13 @@ def read(source: Source, reading: Reading) -> Iterator[Item]:
         return [[points[starts[face] : starts[face + 1]]] for face in faces.tolist()]
 
     is_ground = file.kinds == GROUND
-    if len(built) and (sheets := _ground_sheets(points, file.starts, built, bodies)).any():
-        reading.findings.assumed("wide, low objects with no walls are taken as terrain")
-        is_ground[built[sheets]] = True
-        built, bodies = built[~sheets], bodies[~sheets]
+    if len(built):
+        unnamed = ground_faces(points, file.starts, file.welded, built, bodies)
+        if unnamed.any():
+            reading.findings.assumed("wide, low and nearly level surfaces are taken as terrain")
+            is_ground[built[unnamed]] = True
+            built = built[~unnamed]
+            bodies, names = _bodies(file, built)
     order = np.argsort(bodies, kind="stable")
     for rows in np.split(order, np.flatnonzero(np.diff(bodies[order])) + 1) if len(built) else []:
         solid, name = surfaces(built[rows]), names[bodies[rows[0]]]
@@ -155,10 +155,7 @@ def _kind(name: str) -> int:
 
 def _bodies(file: _File, faces: Ints) -> tuple[Ints, list[str]]:
     """Each face's building, by object, or else by group, or else by the vertices that it shares."""
-    welded = numbered_rows(np.round(file.vertices, 8))[1][file.corners]
-    is_built = (file.kinds == BUILT)[owners(file.starts)]
-    links = welded[is_built], welded[next_in_ring(file.starts)][is_built]
-    connected = components(len(file.vertices), *links)[welded[file.starts[faces]]]
+    connected = connected_faces(file.starts, file.welded, faces)
     for labels in (file.objects[faces], file.groups[faces]):
         count = len(np.unique(labels))
         # Groups named "wall" and "roof" span the town, and groups of one face are no buildings.
@@ -169,44 +166,3 @@ def _bodies(file: _File, faces: Ints) -> tuple[Ints, list[str]]:
         ):
             return labels, list(file.names)
     return connected, [""] * len(file.vertices)
-
-
-def _boxes(points: Floats, starts: Ints, faces: Ints, bodies: Ints) -> tuple[Floats, Floats]:
-    """The lowest and the highest corner of each body. Numbers that no face has stay infinite."""
-    lows, highs = np.full((2, bodies.max() + 1, 3), [[[np.inf]], [[-np.inf]]])
-    np.minimum.at(lows, bodies, np.minimum.reduceat(points, starts[:-1])[faces])
-    np.maximum.at(highs, bodies, np.maximum.reduceat(points, starts[:-1])[faces])
-    return lows, highs
-
-
-def _ground_sheets(points: Floats, starts: Ints, faces: Ints, bodies: Ints) -> Bools:
-    """For each face, whether its body has no walls and reaches down to the foot of the others."""
-    vectors = area_vectors(points, starts)[faces]
-    areas = np.linalg.norm(vectors, axis=1)
-    upright = np.abs(vectors[:, 2]) < UPRIGHT * areas
-    has_walls = np.bincount(bodies, areas * upright) > WALL_SHARE * np.bincount(bodies, areas)
-    if not has_walls.any():
-        return np.zeros(len(faces), dtype=bool)
-    lows, highs = _boxes(points, starts, faces, bodies)
-    is_low = lows[:, 2] < np.median(lows[has_walls, 2]) + LEVEL_WITHIN_M
-    return np.asarray(
-        (~has_walls & is_low & ((highs - lows)[:, :2].min(axis=1) > SHEET_WIDTH))[bodies]
-    )
-
-
-def _is_y_up(file: _File, faces: Ints, bodies: Ints, is_local: bool) -> bool:
-    """As graphics programs write by default."""
-    points = file.vertices[file.corners]
-    _, y, z = _boxes(points, file.starts, faces, bodies)[0][np.unique(bodies)].T
-    if not is_local:  # No height is as large as a northing.
-        return bool(np.median(np.abs(y)) < limits.HIGHEST_ROOF_M < np.median(np.abs(z)) / 4)
-    # Walls and flat roofs are square to the axis that is up, however the buildings are turned.
-    vectors = area_vectors(points, file.starts)[faces]
-    areas = np.linalg.norm(vectors, axis=1)
-    tilts = np.abs(vectors) / np.maximum(areas, 1e-300)[:, None]
-    _, y_square, z_square = areas @ ((tilts < SQUARE) | (tilts > 1 - SQUARE**2 / 2))
-    if abs(y_square - z_square) > CLEAR_SHARE * areas.sum():
-        return bool(y_square > z_square)
-    # On a grid of streets, the buildings share their lowest y and not their lowest z.
-    stand_at_zero = np.median(np.abs(y)) < 0.01 and np.median(np.abs(z)) > 1
-    return bool(np.ptp(z) > max(10, 5 * np.ptp(y)) or (stand_at_zero and z.min() < -1))

@@ -127,7 +127,7 @@ def _homes(shapes: np.ndarray, is_outline: np.ndarray) -> dict[int, int]:
 
 def _shape(area: Area, reading: Reading) -> shapely.Geometry:
     """What lies inside an odd number of rings. Roles are too often wrong to be asked."""
-    shape = shapely.Polygon()
+    shapes = []
     for ring in _joined([line * UNITS_PER_DEGREE for line in area.lines if len(line) > 1]):
         if len(ring) < 3:
             continue
@@ -136,8 +136,12 @@ def _shape(area: Area, reading: Reading) -> shapely.Geometry:
         if not (polygon := shapely.Polygon(ring)).is_valid:
             reading.findings.repaired("rings that cross or touch", area.identifier)
             polygon = repaired([ring])
-        shape = polygon if shape.is_empty else shape.symmetric_difference(polygon)
-    return shape
+        shapes.append(polygon)
+    while len(shapes) > 1:  # In pairs, as one after the other would take quadratic time.
+        half = len(shapes) // 2
+        paired = shapely.symmetric_difference(shapes[:half], shapes[half : 2 * half])
+        shapes = [*paired, *shapes[2 * half :]]
+    return shapes[0] if shapes else shapely.Polygon()
 
 
 def _joined(lines: list[Floats]) -> list[Floats]:

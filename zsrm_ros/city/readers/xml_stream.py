@@ -14,6 +14,7 @@ Element = Any  # lxml has no types of its own.
 CHUNK_CHARACTERS = 65_536
 # What such a DTD would define cannot be known, and would drop out of the text unnoticed.
 EXTERNAL_DTD = re.compile(r"<!DOCTYPE\s+(?!html)[\w:]+\s+(?:SYSTEM|PUBLIC)")
+KML_ROOT = re.compile(r"<kml(?:\s[^<>]*)?(?<![/?])(?=>)")
 DECLARATION = re.compile(r"^[\s\ufeff]*(<\?xml\s[^>]*\?>)?")
 
 
@@ -37,6 +38,7 @@ def elements(source: Source, names: Sequence[str]) -> Iterator[Element]:
         chunk = DECLARATION.sub("", stream.read(CHUNK_CHARACTERS), count=1)
         if "<!ENTITY" in chunk or EXTERNAL_DTD.search(chunk):
             raise MalformedError("declares XML entities or a DTD, which are not read")
+        chunk = KML_ROOT.sub(_with_usual_prefixes, chunk, count=1)
         held = 0  # About how many elements came since the caller could last free any
         try:
             while chunk:
@@ -58,6 +60,12 @@ def elements(source: Source, names: Sequence[str]) -> Iterator[Element]:
             if "depth" in cause:
                 raise MalformedError("is nested deeper than the limit") from None
             raise MalformedError(f"is cut short or is not well-formed XML: {cause}") from None
+
+
+def _with_usual_prefixes(root: re.Match[str]) -> str:
+    """ArcGIS and others use these without declaring them, and Google Earth does not mind."""
+    missing = (prefix for prefix in ("xsi", "gx", "atom") if f"xmlns:{prefix}" not in root[0])
+    return root[0] + "".join(f' xmlns:{prefix}="urn:{prefix}"' for prefix in missing)
 
 
 def discard(element: Element) -> None:
