@@ -119,11 +119,11 @@ class Settings:
     )
     use_shadows: bool = _part(True, "use_shadows", "weigh places by the satellites' shadows")
     use_reflections: bool = _part(
-        True, "use_reflections", "weigh places by the class LOS+NLOS and the reflections"
+        False, "use_reflections", "weigh places by the class LOS+NLOS and the reflections"
     )
     use_delays: bool = _part(True, "use_delays", "expect the delay that a reflecting wall gives")
     use_classifier: bool = _part(True, "use_classifier", "use the classifiers' probabilities")
-    use_absent: bool = _part(True, "use_absent", "expect shadows for satellites that were lost")
+    use_absent: bool = _part(False, "use_absent", "expect shadows for satellites that were lost")
     use_spc: bool = _part(False, "use_spc", "let SPC help to select the mode")
 
     def __post_init__(self) -> None:

@@ -1,4 +1,4 @@
-"""A belief about the antenna: how it starts, moves, and learns from an epoch."""
+"""A belief about the antenna: what it holds, and how it moves on to the next epoch."""
 
 from __future__ import annotations
 
@@ -10,36 +10,26 @@ import numpy as np
 from zsrm_ros.arrays import Floats
 from zsrm_ros.estimate.grid import Grid
 from zsrm_ros.estimate.look import Look
-from zsrm_ros.estimate.receiver_state import (
-    BIASES,
-    CLOCK,
-    PLACE,
-    SIZE,
-    UP,
-    ReceiverState,
-)
+from zsrm_ros.estimate.receiver_state import CLOCK, PLACE, ReceiverState
 from zsrm_ros.gnss.frames import LocalFrame
-from zsrm_ros.gnss.least_squares import robust_fit
-from zsrm_ros.gnss.odometer import Motion
-from zsrm_ros.gnss.signals import Signals
+from zsrm_ros.gnss.odometer import MAX_GAP_S, Motion
+from zsrm_ros.gnss.range_changes import less_milliseconds
 
-FIRST_POWER = 0.7
-TRACK_POWER = 0.5
-FRESH_M = 5.0
-FRESH_S = 120.0
-KNOWN_HEIGHT_SIGMA_M = 1.0  # of a given or mapped road height
-FIRST_HEIGHT_SIGMA_M = 15.0
-FIRST_CLOCK_SIGMA_M = 8.0
-FIRST_BIAS_SIGMA_M = np.array([5.0, 3.0, 5.0, 2.0, 2.0])
-BIAS_WALK_M2PS = 1e-3
+# Powers of an epoch's likelihood. Satellites share their errors, and so do successive epochs.
+FIRST_POWER = 1.0
+TRACK_POWER = 0.6  # per second
+# Multipath and the map's errors change with the place, and only slowly with time.
+FRESH_M, FRESH_S = 5.0, 120.0
 # The odometer's errors persist for seconds, and now and then it is far out.
-STEP_INFLATION = 3.0
-SLIP_RATE_HZ = 0.03
-SLIP_INFLATION = 30.0
-WALK_M2PM = 0.002
-CLOCK_WALK_M2PS = 0.02
-HEIGHT_WALK_M2PM = 0.002
+STEP_INFLATION = 6.0
+SLIP_RATE_HZ, SLIP_INFLATION = 0.03, 30.0
+WALK_M2PM = 0.002  # what it cannot know of, per metre driven
+WALK_M2PS = np.array([1e-4, 1e-4, 1e-4, 0.02])  # and per second: east, north, up, clock
 MAX_SPREAD_M2 = 400.0
+LOST_SHARE = 0.25  # A step whose sigma is this share of the area leaves nothing worth carrying.
+KNOWN_HEIGHT_SIGMA_M = 1.0  # of a given or mapped road height
+FIRST_CLOCK_SIGMA_M = 8.0  # about the ranges' weighted median
+LOST_CLOCK_M = 150.0  # No street delays most ranges by this much.
 
 
 @dataclass(frozen=True)
@@ -49,7 +39,8 @@ class Belief:
     receiver: ReceiverState
     power: float = FIRST_POWER  # to which this epoch's likelihood is raised
     familiar_s: float = 1.0  # how long the signals have been seen from about this spot
-    is_placed: bool = True  # If not, only the height and the biases are worth keeping.
+    is_placed: bool = True  # If not, the grid was left behind.
+    is_near: bool = True  # If not, only the height and the biases are worth keeping.
 
     @property
     def point_m(self) -> Floats:
@@ -64,88 +55,56 @@ class Belief:
         """Frames so near each other differ by a shift alone, to millimetres over the grid."""
         if frame == self.frame:
             return self
-        shift_m = np.zeros(SIZE)
-        shift_m[:3] = frame.from_ecef(self.position_ecef_m) - self.point_m
+        shift_m = np.r_[frame.from_ecef(self.position_ecef_m) - self.point_m, 0.0]
         grid = self.grid.moved(shift_m[PLACE])
         return replace(self, frame=frame, grid=grid, receiver=self.receiver.stepped(shift_m))
 
-    def advanced(
-        self, motion: Motion, signals: Signals, max_size_m: float, keeps_place: bool
-    ) -> Belief:
+    def advanced(self, motion: Motion, max_size_m: float, keeps_place: bool) -> Belief:
         """Moved on to the next epoch, and less sure for it."""
-        step_m, noise_m2 = np.zeros(SIZE), _step_noise_m2(motion)
-        step_m[:4] = motion.step_m
-        receiver = self.receiver.stepped(step_m, noise_m2)
-        if not (keeps_place and self.is_placed):
-            return replace(self, receiver=receiver, is_placed=False)
+        distance_m, elapsed_s = math.hypot(*motion.step_m[PLACE]), motion.elapsed_s
+        noise_m2 = STEP_INFLATION * motion.covariance_m2 + np.diag(WALK_M2PS * elapsed_s)
+        noise_m2[:3, :3] += np.eye(3) * WALK_M2PM * distance_m
+        receiver = self.receiver.stepped(motion.step_m, noise_m2)
+        lost_m2 = (LOST_SHARE * max_size_m) ** 2
+        is_near = (
+            self.is_near and elapsed_s < MAX_GAP_S and np.trace(noise_m2[PLACE, PLACE]) < lost_m2
+        )
+        if not (keeps_place and self.is_placed and is_near):
+            return replace(self, receiver=receiver, is_placed=False, is_near=bool(is_near))
 
-        usual_m2, tick_s = noise_m2[PLACE, PLACE], min(motion.elapsed_s, 1.0)
-        slip = 1 - math.exp(-SLIP_RATE_HZ * motion.elapsed_s)
-        grid = self.grid.moved(step_m[PLACE]).spread(
+        usual_m2, tick_s = noise_m2[PLACE, PLACE], min(elapsed_s, 1.0)
+        slip = 1 - math.exp(-SLIP_RATE_HZ * elapsed_s)
+        grid = self.grid.moved(motion.step_m[PLACE]).spread(
             (1 - slip, _capped(usual_m2)), (slip, _capped(usual_m2 * SLIP_INFLATION / tick_s))
         )
-        # Multipath and the map's errors change with the place, and only slowly with time. So an
-        # epoch counts by the share that it adds to what was already seen from here.
-        fading = math.hypot(*step_m[PLACE]) / FRESH_M + motion.elapsed_s / FRESH_S
-        familiar_s = self.familiar_s * math.exp(-fading) + tick_s
-        return Belief(
-            self.frame,
-            grid.trimmed(max_size_m),
-            receiver.past_clock_jump(signals, self.frame),
-            TRACK_POWER * tick_s / max(familiar_s, 1.0),
-            familiar_s,
-        )
+        # An epoch counts by the share that it adds to what was already seen from here.
+        familiar_s = self.familiar_s * math.exp(-distance_m / FRESH_M - elapsed_s / FRESH_S)
+        familiar_s += tick_s
+        power = TRACK_POWER * tick_s / max(familiar_s, 1.0)
+        return Belief(self.frame, grid.trimmed(max_size_m), receiver, power, familiar_s)
+
+    def facing(self, look: Look, elapsed_s: float) -> Belief:
+        """Ready for the look: in its frame, with its satellites' biases, and on its clock."""
+        belief = self.in_frame(look.site.frame)
+        receiver = belief.receiver.ready_for(look.signals, elapsed_s)
+        if len(look.signals):
+            common_m = np.median(receiver.ranges(look.signals, belief.frame).residual_m)
+            left_m = less_milliseconds(common_m)
+            receiver = receiver.stepped(np.eye(4)[CLOCK] * (common_m - left_m))
+            clock_m2 = receiver.given_place[1][CLOCK - 2, CLOCK - 2]
+            if abs(left_m) > LOST_CLOCK_M or clock_m2 > (3 * FIRST_CLOCK_SIGMA_M) ** 2:
+                receiver = with_new_clock(receiver, look)
+        return replace(belief, receiver=receiver)
 
 
-def fresh_belief(look: Look, size_m: float, last: Belief | None) -> Belief:
-    """Anywhere in a square about a robust fix. Height and biases carry over from `last`."""
-    signals, reception, site, known_up_m = look.signals, look.reception, look.site, look.known_up_m
-    mean, sigmas = np.zeros(SIZE), np.r_[1e4, 1e4, 1e4, 1e4, FIRST_BIAS_SIGMA_M]
-    mean[:3] = site.frame.from_ecef(signals.receiver_ecef_m)
-    if last is not None:
-        mean[UP], mean[BIASES] = (
-            LocalFrame.at(last.position_ecef_m).height_m,
-            last.receiver.mean[BIASES],
-        )
-        spread = np.sqrt(last.receiver.covariance.diagonal())
-        sigmas[UP], sigmas[BIASES] = spread[UP], spread[BIASES]
-    if known_up_m is not None:
-        mean[UP], sigmas[UP] = known_up_m, KNOWN_HEIGHT_SIGMA_M
-
-    ranges = ReceiverState(mean, np.eye(SIZE)).ranges(signals, site.frame)
-    clock_m = float(np.median(ranges.residual_m))
-    weights = reception.los_probability / reception.sigma_m**2
-    fit = robust_fit(ranges.design, ranges.residual_m - clock_m, weights, sigmas**-2)
-    free = sigmas > FIRST_HEIGHT_SIGMA_M
-    mean[free] += fit.estimate[free]
-    mean[CLOCK] += clock_m
-
-    # Away from the fit, the clock is whatever keeps the weighted mean of the residuals.
-    sigmas = np.r_[
-        size_m / 3.5,
-        size_m / 3.5,
-        min(sigmas[UP], FIRST_HEIGHT_SIGMA_M),
-        FIRST_CLOCK_SIGMA_M,
-        sigmas[BIASES],
-    ]
-    link = np.eye(SIZE)
-    link[CLOCK] = -(weights @ ranges.design) / weights.sum()
-    link[CLOCK, CLOCK] = 1.0
-    receiver = ReceiverState(mean, (link * sigmas**2) @ link.T)
-    return Belief(site.frame, Grid.uniform(mean[PLACE], size_m), receiver)
-
-
-def _step_noise_m2(motion: Motion) -> Floats:
-    distance_m = math.hypot(*motion.step_m[PLACE])
-    walk_m2 = np.full(SIZE, BIAS_WALK_M2PS * motion.elapsed_s)
-    walk_m2[PLACE], walk_m2[UP] = (
-        WALK_M2PM * distance_m + 1e-4 * motion.elapsed_s,
-        HEIGHT_WALK_M2PM * distance_m,
-    )
-    walk_m2[CLOCK] = CLOCK_WALK_M2PS * motion.elapsed_s
-    noise_m2 = np.diag(walk_m2)
-    noise_m2[:4, :4] += STEP_INFLATION * motion.covariance_m2
-    return noise_m2
+def with_new_clock(receiver: ReceiverState, look: Look) -> ReceiverState:
+    """At any place, the clock is about what leaves the trusted ranges on time."""
+    ranges, weights = receiver.ranges(look.signals, look.site.frame), look.reception.trust
+    order = np.argsort(ranges.residual_m)
+    middle = order[np.searchsorted(np.cumsum(weights[order]), weights.sum() / 2)]
+    clock_m = receiver.mean[CLOCK] + ranges.residual_m[middle]
+    link = -(weights @ ranges.design) / weights.sum()
+    return receiver.restarted(CLOCK, clock_m, FIRST_CLOCK_SIGMA_M, link)
 
 
 def _capped(covariance_m2: Floats) -> Floats:

@@ -18,7 +18,7 @@ from zsrm_ros.settings import Settings
 from zsrm_ros.solution import PositionSet
 
 # What no number of epochs averages out: the map's own offset, the atmosphere and the orbits.
-SYSTEMATIC_M = 1.0
+SYSTEMATIC_M = 0.7
 SYSTEMATIC_UP_M = 1.0
 SPC_POWER = 0.5  # The belief has seen the same ranges already.
 BUILT_ON_WEIGHT = 1e-3

@@ -27,9 +27,12 @@ class Grid:
     mass: Floats
 
     @classmethod
-    def uniform(cls, centre_m: Floats, size_m: float) -> Grid:
+    def bell(cls, centre_m: Floats, size_m: float, sigma_m: float) -> Grid:
+        """A Gaussian, cut to a square."""
         cells = int(size_m / CELL_M)
-        return cls(centre_m - (cells - 1) * CELL_M / 2, np.full((cells, cells), cells**-2.0))
+        offsets_m = (np.arange(cells) - (cells - 1) / 2) * CELL_M
+        along = np.exp(-((offsets_m / sigma_m) ** 2) / 2)
+        return cls(centre_m + offsets_m[0], np.outer(along, along) / along.sum() ** 2)
 
     @property
     def centre_m(self) -> Floats:

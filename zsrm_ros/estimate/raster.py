@@ -1,5 +1,7 @@
 """What the map predicts for each cell of a grid, from the exact regions."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -11,20 +13,23 @@ from zsrm_ros.city.scene import Scene
 from zsrm_ros.compiled import kernel
 from zsrm_ros.estimate.area import footprints_near
 from zsrm_ros.estimate.grid import CELL_M, Grid, convolve, taps
-from zsrm_ros.geometry.regions import SatelliteRegions
+from zsrm_ros.geometry.regions import Pieces, SatelliteRegions
 
-EDGE_SIGMA_M = 1.5  # of a shadow's edge: the walls' error, and diffraction
+EDGE_SIGMA_M = 1.0  # of a shadow's edge: the walls' error, and diffraction
 WALL_SIGMA_M = 0.7
 NO_ECHO_M = 1e6  # the delay of a cell that no echo reaches
 
 
 @dataclass(frozen=True)
 class Prediction:
-    """For the grid's cells that were asked for, in order."""
+    """The last axis runs over the cells, row by row."""
 
     built_on: Floats  # (cells,) the probability of lying in a building
     shaded: Floats  # (satellites, cells) the probability of lying in its shadow
     delay_m: Floats  # (satellites, cells) of the shortest echo, or NO_ECHO_M
+
+    def at(self, cells: Ints) -> Prediction:
+        return Prediction(*(values.take(cells, axis=-1) for values in vars(self).values()))
 
 
 def nothing_predicted(satellites: int, cells: int) -> Prediction:
@@ -32,25 +37,21 @@ def nothing_predicted(satellites: int, cells: int) -> Prediction:
     return Prediction(np.zeros(cells), np.zeros(shape), np.full(shape, NO_ECHO_M))
 
 
-def predict(
-    grid: Grid, cells: Ints, scene: Scene, regions: Sequence[SatelliteRegions]
-) -> Prediction:
-    """`cells` are flat indices into the grid."""
+def predict(grid: Grid, scene: Scene, regions: Sequence[SatelliteRegions]) -> Prediction:
     built_on = built_on_cells(grid, scene)
     edge = taps((EDGE_SIGMA_M / CELL_M) ** 2)
     # Regions mean nothing inside buildings or beyond the grid, so the blur leaves those out.
     counted = 1.0 - built_on + 1e-6
-    total = _smooth(counted, edge).ravel()[cells]
-    result = nothing_predicted(len(regions), len(cells))
+    total = _smooth(counted, edge)
+    result = nothing_predicted(len(regions), grid.mass.size)
     for row, region in enumerate(regions):
         shadow, echoes = region.shadow_pieces, region.echo_pieces
         if len(shadow):
-            lit = _lowest(grid, shadow.vertices_m, shadow.starts, np.zeros((len(shadow), 3)), 1.0)
-            result.shaded[row] = _smooth((1 - lit) * counted, edge).ravel()[cells] / total
+            lit = _lowest(grid, shadow, np.zeros((len(shadow), 3)), 1.0)
+            result.shaded[row] = (_smooth((1 - lit) * counted, edge) / total).ravel()
         if len(echoes):
-            delay_m = _lowest(grid, echoes.vertices_m, echoes.starts, region.echo_delays, NO_ECHO_M)
-            result.delay_m[row] = delay_m.ravel()[cells]
-    result.built_on[:] = _smooth(built_on, taps((WALL_SIGMA_M / CELL_M) ** 2)).ravel()[cells]
+            result.delay_m[row] = _lowest(grid, echoes, region.echo_delays, NO_ECHO_M).ravel()
+    result.built_on[:] = _smooth(built_on, taps((WALL_SIGMA_M / CELL_M) ** 2)).ravel()
     return result
 
 
@@ -69,9 +70,9 @@ def built_on_cells(grid: Grid, scene: Scene) -> Floats:
     return built_on
 
 
-def _lowest(grid: Grid, vertices_m: Floats, starts: Ints, planes: Floats, outside: float) -> Floats:
+def _lowest(grid: Grid, pieces: Pieces, planes: Floats, outside: float) -> Floats:
     lowest = np.full(grid.mass.shape, outside)
-    _fill_pieces(vertices_m, starts, planes, grid.origin_m, lowest)
+    _fill_pieces(pieces.vertices_m, pieces.starts, planes, grid.origin_m, lowest)
     return lowest
 
 

@@ -15,15 +15,15 @@ from zsrm_ros.settings import Settings
 
 LOS_SHARE = 0.7  # of received signals in a street: the prior in the classifiers' probabilities
 ECHO_SHARE = 0.14  # of LOS signals that have an echo too
-SPLIT_VOTE_POWER = 0.7
+SPLIT_VOTE_POWER = 0.8
 CLASS_POWER = 1.0
 ECHO_CLASS_POWER = 0.5
 STRONG_SIGMA_M = 1.5
 MAX_SIGMA_M = 6.0
 MAX_WEAKNESS = 10.0
-SHADOW_LEAK = 0.08  # the probability of LOS in a modelled shadow: wrong heights, gaps, glass
+SHADOW_LEAK = 0.05  # the probability of LOS in a modelled shadow: wrong heights, gaps, glass
 LOS_LATE = 0.03
-NLOS_ON_TIME = 0.3  # Diffraction and foliage weaken a signal and barely delay it.
+NLOS_ON_TIME = 0.2  # Diffraction and foliage weaken a signal and barely delay it.
 NLOS_ECHOED = 0.4  # follow the shortest modelled echo, where there is one
 LATE_SCALE_M = 25.0
 ECHO_SIGMA_M = 3.0
@@ -39,13 +39,16 @@ class Reception:
     los_probability: Floats
     echo_odds: Floats  # of LOS+NLOS against LOS-only, over the prior odds
     weakness: Floats  # noise over that of a strong signal
+    sigma_m: Floats  # of the range, if it is on time
 
     @classmethod
     def of(cls, evidence: Evidence, settings: Settings) -> Reception:
         vote, elevation_rad = evidence.classification, evidence.signals.elevation_rad
         assert vote is not None
         weakness = 10 ** (vote.below_level_db / 20)
-        weakness = np.where(np.isnan(weakness), 1.5 / np.sin(elevation_rad), weakness)
+        weakness = np.where(np.isnan(weakness), 1.5 / np.sin(elevation_rad), weakness).clip(
+            1.0, MAX_WEAKNESS
+        )
         power = (
             CLASS_POWER
             * np.where(vote.los_classes == SPLIT, SPLIT_VOTE_POWER, 1.0)
@@ -59,13 +62,14 @@ class Reception:
         return cls(
             los_probability=odds / (1 + odds),
             echo_odds=echo_odds ** (ECHO_CLASS_POWER * power * settings.use_reflections),
-            weakness=np.clip(weakness, 1.0, MAX_WEAKNESS),
+            weakness=weakness,
+            sigma_m=np.minimum(STRONG_SIGMA_M * weakness**NOISE_SLOPE, MAX_SIGMA_M),
         )
 
     @property
-    def sigma_m(self) -> Floats:
-        """The noise of each range, if it is on time."""
-        return np.minimum(STRONG_SIGMA_M * self.weakness**NOISE_SLOPE, MAX_SIGMA_M)
+    def trust(self) -> Floats:
+        """Each range's weight in a fit, before its residual is known, in 1/m^2."""
+        return self.los_probability / self.sigma_m**2
 
 
 def visibility(prediction: Prediction, unmodelled: Floats, settings: Settings) -> Floats:
@@ -79,7 +83,12 @@ def visibility(prediction: Prediction, unmodelled: Floats, settings: Settings) -
 
 
 def range_model(
-    reception: Reception, visible: Floats, delay_m: Floats, residual_m: Floats, settings: Settings
+    reception: Reception,
+    visible: Floats,
+    delay_m: Floats,
+    residual_m: Floats,
+    sigma_m: Floats,
+    settings: Settings,
 ) -> RangeModel:
     has_echo = delay_m < min(NO_ECHO_M, ECHO_MAX)
     los_probability, echo_odds = reception.los_probability[:, None], reception.echo_odds[:, None]
@@ -94,7 +103,7 @@ def range_model(
         late=los * LOS_LATE + unexplained * (1 - NLOS_ON_TIME),
         echoed=echoed,
         delay_m=delay_m,
-        sigma_m=reception.sigma_m,
+        sigma_m=sigma_m,
         late_scale_m=LATE_SCALE_M,
         echo_sigma_m=ECHO_SIGMA_M,
     )

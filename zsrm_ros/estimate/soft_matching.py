@@ -4,25 +4,24 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.ndimage import maximum_filter
 
-from zsrm_ros.arrays import Floats
+from zsrm_ros.arrays import Floats, Ints
 from zsrm_ros.estimate.belief import KNOWN_HEIGHT_SIGMA_M, Belief
 from zsrm_ros.estimate.grid import Grid
 from zsrm_ros.estimate.look import Look
-from zsrm_ros.estimate.raster import nothing_predicted, predict
-from zsrm_ros.estimate.receiver_state import PLACE, REST, SIZE, UP, Ranges
-from zsrm_ros.estimate.reception import (
-    LOS_SHARE,
-    absence_likelihood,
-    range_model,
-    visibility,
-)
-from zsrm_ros.estimate.scoring import score
+from zsrm_ros.estimate.raster import Prediction, nothing_predicted, predict
+from zsrm_ros.estimate.receiver_state import PLACE, REST, UP, Ranges
+from zsrm_ros.estimate.reception import LOS_SHARE, absence_likelihood, range_model, visibility
+from zsrm_ros.estimate.scoring import Score, score
 from zsrm_ros.estimate.unmapped import unmodelled_blockage
 from zsrm_ros.geometry.regions import SatelliteRegions
 from zsrm_ros.settings import Settings
 
-IN_BUILDING = 0.02  # how likely a place in a footprint is, over one outside
+IN_BUILDING = 0.02  # how likely a place in a footprint is, over one outside: arcades, podiums
+MANY_CELLS = 3000  # More are first sampled on a lattice, to find those worth weighing.
+LATTICE_CELLS = 4
+PROMISING = 1e-4  # of the best sample
 
 
 @dataclass(frozen=True)
@@ -36,52 +35,86 @@ def weigh(
     belief: Belief, look: Look, regions: Sequence[SatelliteRegions] | None, settings: Settings
 ) -> Weighed:
     """Bayes' rule, with the likelihood raised to its power. Without regions, by ranges alone."""
-    grid, power, received = belief.grid, belief.power, len(look.signals)
+    scorer, grid = _CellScorer(belief, look, regions, settings), belief.grid
     cells = np.flatnonzero(grid.mass)
-    prior = grid.mass.ravel()[cells]
-    if regions is None or look.site.scene is None:
-        prediction = nothing_predicted(len(look.directions), len(cells))
-        unmodelled = np.full(len(look.directions), 1 - LOS_SHARE)
-    else:
-        prediction = predict(grid, cells, look.site.scene, regions)
-        unmodelled = unmodelled_blockage(look.site.scene, belief.point_m, look.directions)
-    visible = visibility(prediction, unmodelled, settings)
-    by_place = absence_likelihood(visible[received:]) * (
-        1 - prediction.built_on * (1 - IN_BUILDING)
-    )
-    prior = prior * by_place**power
-    place_evidence = prior.sum()
-
-    ranges = belief.receiver.ranges(look.signals, belief.frame)
-    slopes, rest_m2 = belief.receiver.given_place
-    rows, columns = np.divmod(cells, grid.mass.shape[1])
-    offsets_m = (
-        np.stack([grid.axes_m[0][rows], grid.axes_m[1][columns]]) - belief.point_m[PLACE, None]
-    )
-    gradients = ranges.design[:, PLACE] + ranges.design[:, REST] @ slopes
-    residual_m = ranges.residual_m[:, None] - gradients @ offsets_m
-    model = range_model(
-        look.reception, visible[:received], prediction.delay_m[:received], residual_m, settings
-    )
-
-    # What the unknowns do to all ranges alike is summed over; the remainder is taken as noise.
-    trust = look.reception.los_probability / model.sigma_m**2
-    common = trust @ ranges.design[:, REST] / max(trust.sum(), 1e-12)
-    own = ranges.design[:, REST] - common
-    sigma_m = np.sqrt(model.sigma_m**2 + np.einsum("ij,jk,ik->i", own, rest_m2, own))
-    clock_sigma_m = float(np.sqrt(common @ rest_m2 @ common))
-    found = score(replace(model, sigma_m=sigma_m), prior / place_evidence, clock_sigma_m, power)
-
+    if len(cells) > MANY_CELLS:
+        cells = _promising(scorer, grid)
+    found = scorer.score(cells)
     mass = np.zeros(grid.mass.shape)
-    mass.ravel()[cells] = prior * found.likelihood / place_evidence
+    mass.ravel()[cells] = found.posterior
     grid = Grid(grid.origin_m, mass)
-    weights = found.pull
+
+    moved_m = scorer.gradients @ (grid.moments[0] - belief.point_m[PLACE])
+    ranges, weights = Ranges(scorer.ranges.design, found.residual_m + moved_m), found.weights
     if look.known_up_m is not None:
         ranges = Ranges(
-            np.vstack([ranges.design, np.eye(SIZE)[UP]]),
-            np.r_[ranges.residual_m, look.known_up_m - belief.point_m[UP]],
+            np.vstack([ranges.design, np.arange(ranges.design.shape[1]) == UP]),
+            np.append(ranges.residual_m, look.known_up_m - belief.point_m[UP]),
         )
-        weights = np.r_[weights, KNOWN_HEIGHT_SIGMA_M**-2]
-    receiver = belief.receiver.updated(ranges, power * weights, *grid.moments)
-    log_evidence = found.log_evidence + float(np.log(place_evidence))
-    return Weighed(replace(belief, grid=grid, receiver=receiver), log_evidence, found.on_time)
+        weights = np.append(weights, KNOWN_HEIGHT_SIGMA_M**-2)
+    receiver = belief.receiver.updated(ranges, belief.power * weights, *grid.moments)
+    return Weighed(replace(belief, grid=grid, receiver=receiver), found.log_evidence, found.on_time)
+
+
+class _CellScorer:
+    def __init__(
+        self,
+        belief: Belief,
+        look: Look,
+        regions: Sequence[SatelliteRegions] | None,
+        settings: Settings,
+    ) -> None:
+        self._belief, self._look, self._settings = belief, look, settings
+        self._prediction: Prediction | None = None
+        self._unmodelled = np.full(len(look.directions), 1 - LOS_SHARE)
+        if regions is not None and (scene := look.site.scene) is not None:
+            self._prediction = predict(belief.grid, scene, regions)
+            self._unmodelled = unmodelled_blockage(scene, belief.point_m, look.directions)
+
+        self.ranges = belief.receiver.ranges(look.signals, belief.frame)
+        design, reception = self.ranges.design, look.reception
+        slopes, rest_m2 = belief.receiver.given_place
+        self.gradients = design[:, PLACE] + design[:, REST] @ slopes
+        # What the unknowns do to all ranges alike is summed over; the remainder is taken as noise.
+        common = reception.trust @ design[:, REST] / max(reception.trust.sum(), 1e-12)
+        own = design[:, REST] - common
+        self._sigma_m = np.sqrt(reception.sigma_m**2 + np.sum(own @ rest_m2 * own, axis=1))
+        self._clock_sigma_m = float(np.sqrt(common @ rest_m2 @ common))
+
+    def score(self, cells: Ints) -> Score:
+        """`cells` are flat indices into the grid."""
+        belief, look, received = self._belief, self._look, len(self._look.signals)
+        grid = belief.grid
+        if self._prediction is None:
+            predicted = nothing_predicted(len(look.directions), len(cells))
+        else:
+            predicted = self._prediction.at(cells)
+        visible = visibility(predicted, self._unmodelled, self._settings)
+        by_place = absence_likelihood(visible[received:])
+        by_place *= 1 - predicted.built_on * (1 - IN_BUILDING)
+
+        rows, columns = np.divmod(cells, grid.mass.shape[1])
+        places_m = np.stack([grid.axes_m[0][rows], grid.axes_m[1][columns]])
+        residual_m = self.ranges.residual_m[:, None] - self.gradients @ (
+            places_m - belief.point_m[PLACE, None]
+        )
+        model = range_model(
+            look.reception,
+            visible[:received],
+            predicted.delay_m[:received],
+            residual_m,
+            self._sigma_m,
+            self._settings,
+        )
+        prior = grid.mass.ravel()[cells] * by_place**belief.power
+        return score(model, prior, self._clock_sigma_m, belief.power)
+
+
+def _promising(scorer: _CellScorer, grid: Grid) -> Ints:
+    sampled = np.zeros(grid.mass.shape)
+    sampled[1::LATTICE_CELLS, 1::LATTICE_CELLS] = 1.0
+    sampled.flat[grid.mass.argmax()] = 1.0
+    samples = np.flatnonzero(sampled * grid.mass)
+    sampled.ravel()[samples] = scorer.score(samples).posterior
+    near_best = maximum_filter(sampled * (grid.mass > 0), 2 * LATTICE_CELLS - 1)
+    return np.flatnonzero((near_best > PROMISING * near_best.max()) * grid.mass)

@@ -1,6 +1,5 @@
 """The methods soft and track: a belief that is weighed each epoch, and for track carried on."""
 
-import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -8,25 +7,25 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from zsrm_ros.estimate.absent import AbsentSatellites
-from zsrm_ros.estimate.belief import Belief, fresh_belief
+from zsrm_ros.estimate.belief import Belief
 from zsrm_ros.estimate.confidence import describe
 from zsrm_ros.estimate.estimator import Evidence, solution_at, too_few_satellites
 from zsrm_ros.estimate.look import Look
-from zsrm_ros.estimate.receiver_state import PLACE
 from zsrm_ros.estimate.reception import Reception
 from zsrm_ros.estimate.recovery import Recovery
 from zsrm_ros.estimate.site import Sites
 from zsrm_ros.estimate.soft_matching import Weighed, weigh
+from zsrm_ros.estimate.start import fresh_belief
 from zsrm_ros.geometry.pool import GeometryError, GeometryPool, Pending
 from zsrm_ros.geometry.regions import Area, SatelliteRegions
-from zsrm_ros.gnss.odometer import MAX_GAP_S, Motion, Odometer
+from zsrm_ros.gnss.odometer import Motion, Odometer
 from zsrm_ros.gnss.point_fix import MIN_SATELLITES
+from zsrm_ros.gnss.smoothing import RangeSmoother
 from zsrm_ros.gnss.time import GpsTime
 from zsrm_ros.settings import Settings
 from zsrm_ros.solution import Solution, Status
 
 MAX_COASTING_S = 5.0  # After this long with too few satellites, the belief is no longer a fix.
-LOST_SHARE = 0.25  # A step whose sigma is this share of the area leaves nothing worth carrying.
 
 
 @dataclass(frozen=True)
@@ -52,6 +51,7 @@ class Tracker:
     def reset(self) -> None:
         self.belief: Belief | None = None
         self._odometer = Odometer()
+        self._smoother = RangeSmoother()
         self._absent = AbsentSatellites(self._settings.elevation_mask_deg)
         self._recovery = Recovery()
         self._last_fix = GpsTime(0, 0.0)
@@ -65,26 +65,27 @@ class Tracker:
         )
         enough = len(signals) >= MIN_SATELLITES
         if self.belief:
-            self.belief = self.belief.advanced(motion, signals, size_m, self._carries(motion))
+            self.belief = self.belief.advanced(motion, size_m, self._tracks)
         carried = self.belief if self.belief and self.belief.is_placed else None
         if carried is None and not enough:
             return lambda: too_few_satellites(signals)
 
+        if not self._tracks:  # Tracking does this better, and must not count an epoch twice.
+            smooth = self._smoother.smoothed(signals, reception.sigma_m, reception.los_probability)
+            evidence = replace(evidence, signals=smooth)
         look = self._look(evidence, reception, carried)
         if carried is None:
             self._recovery = Recovery()
-            beliefs = [fresh_belief(look, size_m, self.belief)]
+            beliefs = [fresh_belief(look, self._settings, self.belief, motion.elapsed_s)]
         else:
-            beliefs = [carried, *self._recovery.challengers(look, motion, size_m)]
-        trials = [self._start(belief.in_frame(look.site.frame), look) for belief in beliefs]
+            beliefs = [
+                carried.facing(look, motion.elapsed_s),
+                *self._recovery.challengers(look, motion, self._settings),
+            ]
+        trials = [self._start(belief, look) for belief in beliefs]
         if enough:
             self._last_fix = signals.time
         return lambda: self._finish(trials, look, motion)
-
-    def _carries(self, motion: Motion) -> bool:
-        spread_m = math.sqrt(np.trace(motion.covariance_m2[PLACE, PLACE]))
-        lost = motion.elapsed_s >= MAX_GAP_S or spread_m > LOST_SHARE * self._settings.area_size_m
-        return self._tracks and not lost
 
     def _look(self, evidence: Evidence, reception: Reception, carried: Belief | None) -> Look:
         signals = evidence.signals

@@ -112,6 +112,7 @@ class Corrector:
             signals,
             pseudorange_m=signals.pseudorange_m - on_l1_m * dispersion[:, 0],
             second_pseudorange_m=signals.second_pseudorange_m - on_l1_m * dispersion[:, 1],
+            ionosphere_measured=self._tilt.is_measured,
         )
 
     def _usable(self, epoch: Epoch) -> tuple[list[int], list[Ephemeris]]:
@@ -136,9 +137,8 @@ class Corrector:
         if kept.sum() >= MIN_SATELLITES:
             start_m = self._place.origin_ecef_m if self._place else np.zeros(3)
             position_m = _at_reception(states, start_m)[0]
-            fix = rough_fix(
-                position_m[kept], ranges_m[kept], satellites[kept].astype("U1"), start_m
-            )
+            systems, cn0_dbhz = satellites[kept].astype("U1"), epoch.cn0_dbhz[rows, 0][kept]
+            fix = rough_fix(position_m[kept], ranges_m[kept], systems, start_m, cn0_dbhz)
             self.consistent = fix is not None
             if fix is not None:
                 kept[kept] = fix.kept

@@ -31,6 +31,10 @@ class IonosphereTilt:
         self._weight = 0.0
         self._time: GpsTime | None = None
 
+    @property
+    def is_measured(self) -> bool:
+        return self._time is not None
+
     def update(
         self,
         time: GpsTime,

@@ -1,6 +1,6 @@
 """A Kalman update with measurements that are each either good or wild.
 
-The likelihood has several peaks. Expectation-maximisation climbs it from several starts, and the
+The likelihood has several peaks. Expectation-maximisation climbs it from two starts, and the
 peaks that it finds are merged by their weights, so that doubt shows in the covariance.
 """
 
@@ -12,10 +12,26 @@ import numpy as np
 
 from zsrm_ros.arrays import Floats
 
-ITERATIONS = 4
-FIRST_WIDENING = 3.0  # Good measurements look this much noisier at first, which widens each basin.
-MAX_STARTS = 9
+WIDENINGS = (
+    3.0,
+    2.0,
+    1.4,
+    1.0,
+)  # Good measurements look noisier at first, which widens each basin.
 WILD_FREEDOM = 2.0  # of the wild measurements' Student t
+
+
+@dataclass(frozen=True)
+class Gaussians:
+    """Rival hypotheses about one state, a row each."""
+
+    weights: Floats
+    means: Floats
+    covariances: Floats
+
+    def merged(self, shares: Floats) -> tuple[Floats, Floats]:
+        """The mean and covariance of each mixture of them that a row of `shares` gives."""
+        return _merge(shares, self.means[None], self.covariances[None])
 
 
 @dataclass(frozen=True)
@@ -34,59 +50,60 @@ class Measurements:
         return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
 
 
-def mixture_update(
-    state: Floats, covariance: Floats, measured: Measurements
-) -> tuple[Floats, Floats]:
-    """The posterior's mean and covariance."""
-    seen = measured.design.shape[1]
-    prior_information = np.linalg.inv(covariance[:seen, :seen])
-    innovations = measured.values - measured.design @ state[:seen]
+def mixture_update(prior: Gaussians, measured: Measurements) -> Gaussians:
+    """Each hypothesis's posterior. Arrays within are (hypotheses, starts, ...)."""
+    design, seen = measured.design, measured.design.shape[1]
+    prior_seen = prior.covariances[:, :seen, :seen]
+    information = np.linalg.inv(prior_seen)[:, None]
+    innovations = (measured.values - prior.means[:, :seen] @ design.T)[:, None]
 
-    def solve(weights: Floats) -> tuple[Floats, Floats]:
-        weighted = measured.design.T * (weights * measured.shares)[:, None, :]
-        spreads = np.linalg.inv(weighted @ measured.design + prior_information)
-        return np.einsum("kij,kj->ki", spreads, weighted @ innovations), spreads
+    def solve(weights: Floats) -> tuple[Floats, Floats, Floats]:
+        weighted = design.T * (weights * measured.shares)[..., None, :]
+        normal = weighted @ design + information
+        changes = np.linalg.solve(normal, weighted @ innovations[..., None])[..., 0]
+        return changes, normal, innovations - changes @ design.T
 
-    # The prediction with wild weights comes first, to tame measurements that are far out.
-    calm = solve(_weigh(measured, innovations[None], np.inf)[0])[0]
-    tamed = _weigh(measured, innovations - calm @ measured.design.T, np.inf)[0]
-    changes, spreads = solve(_starting_weights(measured, tamed[0]))
-    for widening in np.geomspace(FIRST_WIDENING, 1.0, ITERATIONS):
-        residuals = innovations - changes @ measured.design.T
-        changes, spreads = solve(_weigh(measured, residuals, widening)[0])
+    # A fit that takes all for wild comes first, to tame measurements that are far out.
+    residuals = solve(_weigh(measured, innovations, np.inf)[0])[2]
+    changes, normal, residuals = solve(_starts(measured, _weigh(measured, residuals, np.inf)[0]))
+    for widening in WIDENINGS:
+        changes, normal, residuals = solve(_weigh(measured, residuals, widening)[0])
 
-    density = _weigh(measured, innovations - changes @ measured.design.T, 1.0)[1]
-    log_mass = np.log(density) @ measured.shares + np.linalg.slogdet(spreads)[1] / 2
-    log_mass -= np.einsum("ki,ij,kj->k", changes, prior_information, changes) / 2
-    mass = np.exp(TEMPER * (log_mass - log_mass.max()))
-    mass /= mass.sum()
-    change = mass @ changes
-    apart = changes - change
-    spread = np.tensordot(mass, spreads, 1) + (apart.T * mass) @ apart
+    log_mass = np.log(_weigh(measured, residuals, 1.0)[1]) @ measured.shares
+    log_mass -= np.sum(changes @ information[:, 0] * changes, axis=2) / 2
+    log_mass += (np.linalg.slogdet(information)[1] - np.linalg.slogdet(normal)[1]) / 2
+    best = log_mass.max(axis=1)
+    mass = np.exp(log_mass - best[:, None])
+    change, spread = _merge(mass / mass.sum(axis=1, keepdims=True), changes, np.linalg.inv(normal))
 
-    gain = covariance[:, :seen] @ prior_information
-    updated = covariance + gain @ (spread - covariance[:seen, :seen]) @ gain.T
-    return state + gain @ change, (updated + updated.T) / 2
-
-
-TEMPER = 1.0
+    gain = prior.covariances[:, :, :seen] @ information[:, 0]
+    updated = prior.covariances + gain @ (spread - prior_seen) @ gain.swapaxes(1, 2)
+    weights = prior.weights * np.exp(best - best.max())
+    return Gaussians(
+        weights / weights.sum(),
+        prior.means + (gain @ change[..., None])[..., 0],
+        (updated + updated.swapaxes(1, 2)) / 2,
+    )
 
 
-def _starting_weights(measured: Measurements, wild_weights: Floats) -> Floats:
-    """All wild; the trusted ones good; and the same with each of the most trusted left out."""
-    good = measured.trust**2 / measured.sigmas**2 * (wild_weights * measured.wild_sigmas**2) ** 2
-    doubted = np.argsort(-good, kind="stable")[: MAX_STARTS - 2]
-    weights = np.tile(good, (len(doubted) + 2, 1))
-    weights[np.arange(len(doubted)), doubted] = 0.0
-    weights[-1] = 0.0
-    return weights + wild_weights
+def _merge(shares: Floats, means: Floats, covariances: Floats) -> tuple[Floats, Floats]:
+    mean = np.sum(shares[..., None] * means, axis=1)
+    apart = means - mean[:, None]
+    scatter = covariances + apart[..., None] * apart[..., None, :]
+    return mean, np.sum(shares[..., None, None] * scatter, axis=1)
+
+
+def _starts(measured: Measurements, wild_weights: Floats) -> Floats:
+    """Weights that take the trusted measurements for good, and that take all for wild."""
+    good = (measured.trust * wild_weights * measured.wild_sigmas**2 / measured.sigmas) ** 2
+    return np.concatenate([good + wild_weights, wild_weights], axis=1)
 
 
 def _weigh(measured: Measurements, residuals: Floats, widening: float) -> tuple[Floats, Floats]:
     """Each residual's weight in the next solution, and its density."""
-    precision = (measured.sigmas * widening) ** -2
-    good = measured.trust * np.sqrt(precision / (2 * np.pi)) * np.exp(-precision * residuals**2 / 2)
-    wild_variance = WILD_FREEDOM * measured.wild_sigmas**2 + residuals**2
+    precision, squares = (measured.sigmas * widening) ** -2, residuals**2
+    good = measured.trust * np.sqrt(precision / (2 * np.pi)) * np.exp(-precision / 2 * squares)
+    wild_variance = WILD_FREEDOM * measured.wild_sigmas**2 + squares
     wild = (1 - measured.trust) * measured.wild_sigmas**2 * wild_variance**-1.5
     density = good + wild
     return (good * precision + wild * (WILD_FREEDOM + 1) / wild_variance) / density, density

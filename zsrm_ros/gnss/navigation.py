@@ -1,6 +1,7 @@
 """The ephemerides and ionosphere terms known so far."""
 
 from bisect import bisect_left, bisect_right
+from statistics import median
 
 from zsrm_ros.gnss.records import Ephemeris, KeplerEphemeris, Klobuchar
 from zsrm_ros.gnss.time import GpsTime
@@ -51,11 +52,11 @@ class Navigation:
         return sorted(self._by_toe)
 
     def span(self) -> tuple[GpsTime, GpsTime] | None:
-        """The earliest and latest reference times, if any ephemeris is held."""
+        """The median satellite's first and last reference time: files hold stale strays."""
         if not self._toes_s:
             return None
-        first_s = min(toes_s[0] for toes_s in self._toes_s.values())
-        last_s = max(toes_s[-1] for toes_s in self._toes_s.values())
+        first_s = median(toes_s[0] for toes_s in self._toes_s.values())
+        last_s = median(toes_s[-1] for toes_s in self._toes_s.values())
         return GpsTime(0, 0.0) + first_s, GpsTime(0, 0.0) + last_s
 
     def _add_ionosphere(self, terms: Klobuchar) -> None:

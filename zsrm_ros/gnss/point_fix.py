@@ -19,6 +19,8 @@ FREE_BIAS_SIGMA_M = 1000.0
 HELD_BIAS_SIGMA_M = 10.0
 # A standardised residual beyond what reflections cause: a false lock or a wrong orbit.
 GROSS_RESIDUAL_M = 200.0
+FALSE_LOCK_NOISE = 7.0  # Receivers lock falsely some 17 dB under their strongest signal.
+WEAKEST_NOISE = 20.0
 PLAUSIBLE_HEIGHTS_M = (-2000.0, 12_000.0)
 
 
@@ -49,43 +51,53 @@ def robust_fix(signals: Signals) -> PointFix | None:
 
 def relative_noise(signals: Signals) -> Floats:
     """Each signal's noise over the strongest one's. Elevation stands in for a missing C/N0."""
-    below_strongest_db = np.fmax.reduce(signals.cn0_dbhz, initial=0.0) - signals.cn0_dbhz
-    by_elevation = 1 / np.sin(signals.elevation_rad)
-    return np.where(np.isnan(below_strongest_db), by_elevation, 10 ** (below_strongest_db / 20))
+    noise = _noise_by_strength(signals.cn0_dbhz)
+    return np.where(np.isnan(noise), 1 / np.sin(signals.elevation_rad), noise)
 
 
 def rough_fix(
-    positions_m: Floats, ranges_m: Floats, systems: Strings, start_ecef_m: Floats
+    positions_m: Floats,
+    ranges_m: Floats,
+    systems: Strings,
+    start_ecef_m: Floats,
+    cn0_dbhz: Floats | None = None,
 ) -> RoughFix | None:
-    """An unweighted fix from anywhere, less gross errors. None if the ranges cannot agree."""
-    kept = np.ones(len(ranges_m), dtype=bool)
+    """A fix from anywhere, less gross errors. None if the ranges cannot agree."""
+    kept, noise = np.ones(len(ranges_m), dtype=bool), np.ones(len(ranges_m))
+    if cn0_dbhz is not None:
+        noise = np.nan_to_num(_noise_by_strength(cn0_dbhz), nan=1.0).clip(1.0, WEAKEST_NOISE)
     while kept.sum() >= MIN_SATELLITES:
         position_m, errors_m = _converge(
-            positions_m[kept], ranges_m[kept], systems[kept], start_ecef_m
+            positions_m[kept], ranges_m[kept], systems[kept], noise[kept], start_ecef_m
         )
         if errors_m.max() <= GROSS_RESIDUAL_M:
             low_m, high_m = PLAUSIBLE_HEIGHTS_M
             on_earth = low_m < LocalFrame.at(position_m).height_m < high_m
             return RoughFix(position_m, kept) if on_earth else None
-        if kept.sum() < MIN_SATELLITES + 2:
+        culprit = np.flatnonzero(kept)[np.argmax(errors_m)]
+        if kept.sum() < MIN_SATELLITES + 2 and noise[culprit] < FALSE_LOCK_NOISE:
             break  # One spare range shows that there is a fault, but not whose it is.
-        kept[np.flatnonzero(kept)[np.argmax(errors_m)]] = False
+        kept[culprit] = False
     return None
 
 
+def _noise_by_strength(cn0_dbhz: Floats) -> Floats:
+    return 10 ** ((np.fmax.reduce(cn0_dbhz, initial=0.0) - cn0_dbhz) / 20)
+
+
 def _converge(
-    positions_m: Floats, ranges_m: Floats, systems: Strings, position_m: Floats
+    positions_m: Floats, ranges_m: Floats, systems: Strings, noise: Floats, position_m: Floats
 ) -> tuple[Floats, Floats]:
     """Gauss-Newton. Returns the position and the size of each standardised residual."""
-    clocks = _clock_columns(systems)
+    clocks, weights = _clock_columns(systems), noise**-2
     prior_weights = np.r_[np.zeros(4), np.full(clocks.shape[1] - 1, 0.1)]
     for _ in range(10):
         design, excess_m = _linearize(positions_m, ranges_m, clocks, position_m)
-        fit = weighted_fit(design, excess_m, np.ones(len(ranges_m)), prior_weights)
+        fit = weighted_fit(design, excess_m, weights, prior_weights)
         position_m = position_m + fit.estimate[:3]
         if np.abs(fit.estimate[:3]).max() < 1000.0:  # The next step would be centimetres.
             break
-    redundancy = 1 - np.einsum("ij,jk,ik->i", design, fit.covariance, design)
+    redundancy = 1 - weights * np.sum(design @ fit.covariance * design, axis=1)
     return position_m, np.abs(fit.residuals) / np.sqrt(np.maximum(redundancy, 1e-3))
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -33,6 +34,7 @@ class Signals:
     second_pseudorange_m: Floats  # the other band, which has a receiver bias of its own
     second_cn0_dbhz: Floats
     second_codes: Strings
+    ionosphere_measured: bool = False  # whether the second band has corrected the ranges
 
     def __len__(self) -> int:
         return len(self.satellites)
@@ -42,7 +44,7 @@ class Signals:
         """Each satellite's system letter."""
         return self.satellites.astype("U1")
 
-    @property
+    @cached_property
     def directions(self) -> Floats:
         """East-north-up unit vectors towards the satellites, shape (n, 3)."""
         level = np.cos(self.elevation_rad)
@@ -50,5 +52,5 @@ class Signals:
         return np.column_stack([east, north, np.sin(self.elevation_rad)])
 
     def select(self, rows: Bools | Ints) -> Signals:
-        per_satellite = fields(self)[2:]
+        per_satellite = fields(self)[2:-1]
         return replace(self, **{f.name: getattr(self, f.name)[rows] for f in per_satellite})
