@@ -5,28 +5,20 @@ import json
 import os
 import random
 import re
-import subprocess
-import sys
 import zipfile
 
 import numpy as np
 import pytest
 from support import cities
+from support.caps import assert_refused_under_caps
 from support.cities import TOWN, load, save
 
 from zsrm_ros.city import limits
 from zsrm_ros.errors import InputError
 
 SMALL = (TOWN[1], TOWN[3])
-TEXTS = {
-    "GeoJSON": cities.geojson,
-    "tagged GeoJSON": lambda town: cities.geojson(town).replace('"name"', '"building"'),
-    "KML": cities.kml,
-    "OSM": cities.osm,
-    "CityGML": cities.citygml,
-    "CityJSON": cities.cityjson,
-    "CityJSONSeq": cities.cityjson_sequence,
-    "OBJ": cities.obj,
+TEXTS = cities.TEXTS | {
+    "tagged GeoJSON": lambda town: cities.geojson(town).replace('"name"', '"building"')
 }
 MUTANTS = int(os.environ.get("ZSRM_MUTANTS", 60))
 NUMBER = re.compile(rb"-?\d+(?:\.\d+)?")
@@ -192,22 +184,5 @@ def oversized(folder):
     return files | {folder / "bomb.kmz": "unpacks to", folder / "huge.gml": "limit of 16 GiB"}
 
 
-# The cap is on what reading adds to the loaded libraries. Past 20 s of CPU, the process is killed.
-UNDER_CAPS = """
-import resource, sys, psutil
-import zsrm_ros.city.prepare
-from zsrm_ros.cli.main import main
-resource.setrlimit(resource.RLIMIT_AS, (psutil.Process().memory_info().vms + (500 << 20),) * 2)
-resource.setrlimit(resource.RLIMIT_CPU, (20, 20))
-print({main(["map", path]) for path in sys.argv[1:]})
-"""
-
-
 def test_files_past_the_limits_are_refused_under_caps_on_memory_and_work(tmp_path):
-    files = oversized(tmp_path)
-    single = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
-    command = [sys.executable, "-c", UNDER_CAPS, *files]
-    run = subprocess.run(command, capture_output=True, text=True, env=os.environ | single)
-    assert run.stdout == "{2}\n", run.stderr
-    for (path, cause), line in zip(files.items(), run.stderr.splitlines(), strict=True):
-        assert cause in line.partition(f"{path.name}")[2]
+    assert_refused_under_caps(oversized(tmp_path), lambda path: ["map", path])

@@ -11,8 +11,10 @@ from support.cities import DELFT, TOWN, Place, block, load, said, save
 
 from zsrm_ros.city.geoid import grid_geoid_height_m
 from zsrm_ros.errors import InputError
+from zsrm_ros.gnss.records import ReceiverFix
 from zsrm_ros.localizer import Localizer
 from zsrm_ros.settings import Settings
+from zsrm_ros.simulate.drive import Scenario, simulate_drive
 
 HOUSE = block(0, 0, 10, 10, 0)
 ARCGIS = "<table><tr>\n<td>HEIGHT</td>\n<td>17,5</td>\n</tr></table>"
@@ -309,6 +311,26 @@ def test_a_bad_geoid_grid_stops_start_up(tmp_path, name, content, cause):
     town = save(tmp_path / "town.gml", cities.citygml(TOWN[:1]))
     with pytest.raises(InputError, match=f"{name}: .*{cause}"):
         Localizer(Settings(map=town, method="spp", geoid_grid=tmp_path / name))
+
+
+def test_the_geoid_comes_from_a_flag_a_grid_or_the_receiver_or_is_missed(tmp_path):
+    drive = simulate_drive(Scenario(duration_s=5, slope=0.01, building_bases=False))
+    town = drive.write(tmp_path).map  # Roofs above sea level, and no ground
+    grid = save(
+        tmp_path / "a.gtx", gtx(35.5, 123.5, np.full((3, 3), drive.scenario.geoid_height_m))
+    )
+    without_bestpos = [record for record in drive.records if not isinstance(record, ReceiverFix)]
+
+    def run(records, **given):
+        with Localizer(Settings(map=town, method="zsm", workers=0, **given)) as localizer:
+            solutions = list(localizer.run(records))
+        warnings = " ".join(text for solution in solutions for text in solution.warnings)
+        return [solution.latitude_deg for solution in solutions], "no geoid height" in warnings
+
+    by_flag = run(without_bestpos, geoid_height_m=drive.scenario.geoid_height_m)
+    assert by_flag == run(without_bestpos, geoid_grid=grid) == run(drive.records)
+    unknown = run(without_bestpos)
+    assert unknown[0] != by_flag[0] and (unknown[1], by_flag[1]) == (True, False)
 
 
 def test_a_missing_geoid_grid_stops_start_up_with_no_map_too(tmp_path):

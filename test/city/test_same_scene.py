@@ -8,22 +8,13 @@ from dataclasses import replace
 
 import pytest
 from support import cities
-from support.cities import TOWN, Place, assert_same_shadows, block, load, said, save
+from support.cities import TEXTS, TOWN, Place, assert_same_shadows, block, load, said, save
 
 from zsrm_ros.errors import InputError
 from zsrm_ros.gnss.frames import LocalFrame
 
 # The Dutch grid, UTM, latitude and longitude, and a projection whose axes put north first.
 SYSTEMS = {"7415": False, "32631": False, "4326": True, "3035": True}
-TEXTS = {
-    "GeoJSON": cities.geojson,
-    "KML": cities.kml,
-    "OSM": cities.osm,
-    "CityGML": cities.citygml,
-    "CityJSON": cities.cityjson,
-    "CityJSONSeq": cities.cityjson_sequence,
-    "OBJ": cities.obj,
-}
 
 
 def settings_for(kind):

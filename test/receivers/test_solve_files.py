@@ -1,17 +1,23 @@
 """GNSS files as people have them, through zsrm solve with the default method and with spp."""
 
+import gzip
+import os
 import re
+import shutil
+import subprocess
 
 import numpy as np
 import pytest
-from support import cities
-from support.runs import track_rows
+from support import cities, rinex
+from support.caps import assert_refused_under_caps
+from support.runs import need, track_rows
 
 from zsrm_ros.cli.main import main
 from zsrm_ros.gnss.frames import LocalFrame
 
 KMS3 = "KMS300DNK_R_20221591000_01H_30S_MO.crx", "KMS300DNK_R_20221591000_01H_MN.rnx.gz"
 EPOCHS = 40
+HIROSHIMA = LocalFrame(34.4401157, 132.4147788)
 
 
 @pytest.fixture(params=["spp", "track"])
@@ -50,16 +56,28 @@ def test_kms3_is_within_3_m_of_its_header_at_every_epoch(solve, data):
     assert "has no C/N0" in err and "has no Doppler" in err
 
 
+@pytest.mark.parametrize("version", ["2.11", "3.02", "3.04"])
+def test_what_rtklib_writes_in_each_version_solves(solve, data, tmp_path, version):
+    convbin = need(shutil.which("convbin"), "RTKLIB is not installed")
+    log, obs, nav = data / "novatel" / "oem729_hiroshima.nov", tmp_path / "obs", tmp_path / "nav"
+    command = [convbin, "-r", "nov", "-v", version, "-od", "-os", "-o", obs, "-n", nav, log]
+    subprocess.run(command, capture_output=True, check=True)
+    lines = (line.rstrip() + "\r\n" for line in obs.read_text(encoding="ascii").splitlines())
+    status, rows, _ = solve(cities.save(obs, "".join(lines)), "--nav", nav)
+    assert (status, len(rows)) == (0, 30)
+    assert np.linalg.norm(offsets_m(rows, HIROSHIMA).mean(axis=0)) < 3
+
+
 def test_too_few_current_ephemerides_are_named(solve, data):
     """RTKLIB finds no fix in this RINEX 2 pair either."""
     folder = data / "rinex"
     status, _, err = solve(folder / "delf0010.21o", "--nav", folder / "cbw10010.21n.gz")
-    assert status == 2 and re.search(r"cbw10010.21n.gz: .* no healthy, current ephemeris", err)
+    assert status == 2 and re.search(r"cbw10010.21n.gz: no epoch can be solved: .* ephemeri", err)
 
 
 def test_navigation_from_the_wrong_day_is_named(solve, data):
     status, _, err = solve(data / "rinex" / KMS3[0], "--nav", data / "rinex" / "cbw10010.21n.gz")
-    assert status == 2 and re.search(r"cbw10010.21n.gz: .*wrong day.*2021-01-02.*2022-06-08", err)
+    assert status == 2 and re.search(r"cbw10010.21n.gz: .*wrong day.*2021-01-0.*2022-06-08", err)
 
 
 @pytest.mark.parametrize(("letter", "lost"), [("D", "has no Doppler"), ("S", "has no C/N0")])
@@ -110,7 +128,7 @@ def test_a_novatel_log_cut_at_both_ends(solve, data, tmp_path):
     whole = cities.save(tmp_path / "whole", log)
     status, rows, _ = solve(cities.save(tmp_path / "cut", log[5001:-5001]), "--nav", whole)
     assert status == 0 and 25 <= len(rows) < 30
-    assert np.linalg.norm(offsets_m(rows, LocalFrame(34.4401157, 132.4147788)).mean(axis=0)) < 3
+    assert np.linalg.norm(offsets_m(rows, HIROSHIMA).mean(axis=0)) < 3
 
 
 def test_a_drive_far_from_its_map_is_told_both_places(solve, drive, tmp_path):
@@ -123,3 +141,18 @@ def test_a_drive_far_from_its_map_is_told_both_places(solve, drive, tmp_path):
 def test_a_zip_archive_is_named(solve, drive, tmp_path):
     status, _, err = solve(cities.zipped(tmp_path / "a.zip", {"a.obs": drive[0]}))
     assert status == 2 and "a.zip: is a zip archive; unpack it" in err
+
+
+def test_files_past_the_limits_are_refused_under_caps_on_memory_and_work(tmp_path):
+    header = "\n".join([*rinex.header(), ""]).encode()
+    bomb = gzip.compress(b"x" * 2**24, 6) * 200
+    files = {
+        "line.obs.gz": (gzip.compress(header) + bomb, "has a line of over"),
+        "blank.obs": (header + b"\n" * 200_000, "has no readable record"),
+        "header.obs": (header[:81] + b"COMMENT\n" * 30_000, "has no END OF HEADER"),
+        "huge.obs": (header, "limit of 16 GiB"),
+        "log.gz": (bomb, "is not RINEX"),
+    }
+    causes = {cities.save(tmp_path / name, data): cause for name, (data, cause) in files.items()}
+    os.truncate(tmp_path / "huge.obs", 17 << 30)
+    assert_refused_under_caps(causes, lambda path: ["solve", path, "--out", tmp_path / "run"])

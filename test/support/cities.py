@@ -381,6 +381,17 @@ def obj(town=TOWN, place=DUTCH, mark="o Café {}\n"):
     )
 
 
+TEXTS = {
+    "GeoJSON": geojson,
+    "KML": kml,
+    "OSM": osm,
+    "CityGML": citygml,
+    "CityJSON": cityjson,
+    "CityJSONSeq": cityjson_sequence,
+    "OBJ": obj,
+}
+
+
 def save(path, content):
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_bytes(content.encode() if isinstance(content, str) else content)
