@@ -44,6 +44,7 @@ class Matching:
             self.offsets_m,
             self.directions,
             self.los_probability,
+            priors=shapely.area(list(modes)),  # Every place of the set is as likely as any other.
         )
         selected = int(np.argmax(probabilities)) if modes else -1
         return PositionSet(modes, tuple(probabilities.tolist()), selected)

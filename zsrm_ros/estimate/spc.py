@@ -34,10 +34,12 @@ def mode_probabilities(
     offsets_m: Floats,
     directions: Floats,
     los_probability: Floats,
+    priors: Floats | None = None,
 ) -> Floats:
     """The mean of the Dirichlet posterior over the modes; SPC selects the highest.
 
-    `offsets_m` are the range offsets at the point `at_m`, which is near the modes.
+    `offsets_m` are the range offsets at the point `at_m`, which is near the modes. `priors` weigh
+    the modes before the ranges are heard; without them, all are alike whatever their size.
     """
     if len(modes) < 2:
         return np.ones(len(modes))
@@ -45,7 +47,9 @@ def mode_probabilities(
     low_m, high_m = _intervals([modes[index] for index in rivals], at_m, offsets_m, directions)
     trust = np.clip(los_probability, 0.01, MAX_LOS_PROBABILITY)
     counts = np.zeros(len(modes))
-    counts[rivals] = _count(_draw(low_m, high_m, trust), low_m, high_m, trust)
+    counts[rivals] = _support(_draw(low_m, high_m, trust), low_m, high_m, trust)
+    counts *= 1.0 if priors is None else priors
+    counts *= SAMPLES / counts.sum()
     return (counts + 1) / (counts + 1).sum()
 
 
@@ -70,8 +74,8 @@ def _draw(low_m: Floats, high_m: Floats, trust: Floats) -> Floats:
     return np.sort(generator.uniform(low_m.ravel()[picks], high_m.ravel()[picks]))
 
 
-def _count(samples_m: Floats, low_m: Floats, high_m: Floats, trust: Floats) -> Floats:
-    """Share the samples out among the modes.
+def _support(samples_m: Floats, low_m: Floats, high_m: Floats, trust: Floats) -> Floats:
+    """How much the samples speak for each mode, on a common scale.
 
     A sample counts for a mode by the density that all of the mode's intervals give it. Bare
     counts of the samples inside would favour whichever mode is largest.
@@ -83,5 +87,4 @@ def _count(samples_m: Floats, low_m: Floats, high_m: Floats, trust: Floats) -> F
     counts = np.diff(ends[mode, order], axis=1, prepend=0, append=SAMPLES)
     steps = np.hstack([np.zeros((len(ends), 1)), np.hstack([gains, -gains])[mode, order]])
     log_density = np.where(counts > 0, np.cumsum(steps, axis=1), -np.inf)
-    support = (counts * np.exp(log_density - log_density.max())).sum(axis=1)
-    return SAMPLES * support / support.sum()
+    return (counts * np.exp(log_density - log_density.max())).sum(axis=1)

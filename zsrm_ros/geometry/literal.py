@@ -71,13 +71,17 @@ class LiteralGeometry:
         potential = _shape((plane + reflection) & ground)
         if potential.is_empty:
             return potential
+        # Only the part of the plane that reflects into the area can lose anything.
+        landings_m = np.insert(shapely.get_coordinates(potential), 2, ground.centre[2], axis=1)
+        distances_m = (landings_m - corners_m[0]) @ normal
+        part_m = landings_m - np.outer(distances_m / (echo @ normal), echo)
         invisible = (
             plane & (self._triangle(other) + _ray(-sky))
-            for other in self._in_beam(corners_m, normal, sky)
+            for other in self._in_beam(part_m, normal, sky)
         )
         blocking = (
             (plane + reflection) & self._triangle(other)
-            for other in self._in_beam(corners_m, normal, echo, lowest_m=ground.centre[2])
+            for other in self._in_beam(part_m, normal, echo, distances_m.max())
         )
         for surface in chain(blocking, invisible):
             lost = _shape((surface + reflection) & ground)
@@ -103,14 +107,16 @@ class LiteralGeometry:
         return able[near & (heights_m.max(axis=0)[:, 0] > 0)]
 
     def _in_beam(
-        self, surface_m: Floats, normal: Floats, direction: Floats, lowest_m: float = -np.inf
+        self, surface_m: Floats, normal: Floats, direction: Floats, reach_m: float = np.inf
     ) -> Ints:
         """Triangles that may be met from a surface's front along a direction, nearest first."""
-        square_to_it = np.linalg.svd(direction[None])[2][1:].T
+        azimuth = np.arctan2(direction[1], direction[0])
+        level = np.array([-np.sin(azimuth), np.cos(azimuth), 0.0])
+        square_to_it = np.column_stack([level, np.cross(level, direction)])
         near = _bounds_meet(self._corners_m @ square_to_it, surface_m @ square_to_it)
-        corners_m = self._corners_m[:, near]
-        in_front = ((corners_m - surface_m[0]) @ normal).max(axis=0) > COPLANAR_M
-        found = np.flatnonzero(near)[in_front & (corners_m[..., 2].max(axis=0) > lowest_m)]
+        ahead_m = (self._corners_m[:, near] - surface_m[0]) @ normal
+        between = (ahead_m.max(axis=0) > COPLANAR_M) & (ahead_m.min(axis=0) < reach_m)
+        found = np.flatnonzero(near)[between]
         return found[np.argsort(self._corners_m[:, found].sum(axis=0) @ direction)]
 
 
