@@ -12,12 +12,10 @@ from zsrm_ros.estimate.grid import Grid
 from zsrm_ros.estimate.look import Look
 from zsrm_ros.estimate.receiver_state import CLOCK, PLACE, ReceiverState
 from zsrm_ros.gnss.frames import LocalFrame
-from zsrm_ros.gnss.odometer import MAX_GAP_S, Motion
+from zsrm_ros.gnss.odometer import Motion
 from zsrm_ros.gnss.range_changes import less_milliseconds
 
-# Powers of an epoch's likelihood. Satellites share their errors, and so do successive epochs.
-FIRST_POWER = 1.0
-TRACK_POWER = 0.6  # per second
+TRACK_POWER = 0.5  # of a second's likelihood, since successive epochs share their errors
 # Multipath and the map's errors change with the place, and only slowly with time.
 FRESH_M, FRESH_S = 5.0, 120.0
 # The odometer's errors persist for seconds, and now and then it is far out.
@@ -37,7 +35,7 @@ class Belief:
     frame: LocalFrame
     grid: Grid
     receiver: ReceiverState
-    power: float = FIRST_POWER  # to which this epoch's likelihood is raised
+    power: float = 1.0  # to which this epoch's likelihood is raised
     familiar_s: float = 1.0  # how long the signals have been seen from about this spot
     is_placed: bool = True  # If not, the grid was left behind.
     is_near: bool = True  # If not, only the height and the biases are worth keeping.
@@ -65,12 +63,10 @@ class Belief:
         noise_m2 = STEP_INFLATION * motion.covariance_m2 + np.diag(WALK_M2PS * elapsed_s)
         noise_m2[:3, :3] += np.eye(3) * WALK_M2PM * distance_m
         receiver = self.receiver.stepped(motion.step_m, noise_m2)
-        lost_m2 = (LOST_SHARE * max_size_m) ** 2
-        is_near = (
-            self.is_near and elapsed_s < MAX_GAP_S and np.trace(noise_m2[PLACE, PLACE]) < lost_m2
-        )
-        if not (keeps_place and self.is_placed and is_near):
-            return replace(self, receiver=receiver, is_placed=False, is_near=bool(is_near))
+        followed = math.sqrt(np.trace(noise_m2[PLACE, PLACE])) < LOST_SHARE * max_size_m
+        if not (keeps_place and self.is_placed and followed):
+            is_near = self.is_near and followed
+            return replace(self, receiver=receiver, is_placed=False, is_near=is_near)
 
         usual_m2, tick_s = noise_m2[PLACE, PLACE], min(elapsed_s, 1.0)
         slip = 1 - math.exp(-SLIP_RATE_HZ * elapsed_s)

@@ -55,6 +55,13 @@ def predict(grid: Grid, scene: Scene, regions: Sequence[SatelliteRegions]) -> Pr
     return result
 
 
+def warm_up() -> None:
+    """Compile the kernels, so that the first epoch does not wait for them."""
+    grid, none = Grid.bell(np.zeros(2), 2.0, 1.0), np.zeros(0, dtype=np.int64)
+    _smooth(_lowest(grid, Pieces.from_rings([]), np.zeros((0, 3)), 1.0), taps(1.0))
+    _fill_polygons(np.zeros((0, 2)), none, none, grid.mass)
+
+
 def _smooth(values: Floats, weights: Floats) -> Floats:
     return convolve(convolve(values, weights, 1, 0), weights, 0, 1)
 

@@ -1,4 +1,7 @@
-"""What was received, and how well each place of the map explains it."""
+"""What was received, and how well each place of the map explains it.
+
+The shares and scales are those of the public drives' signals at their true positions.
+"""
 
 from __future__ import annotations
 
@@ -14,21 +17,18 @@ from zsrm_ros.estimate.scoring import RangeModel
 from zsrm_ros.settings import Settings
 
 LOS_SHARE = 0.7  # of received signals in a street: the prior in the classifiers' probabilities
-ECHO_SHARE = 0.14  # of LOS signals that have an echo too
-SPLIT_VOTE_POWER = 0.8
-CLASS_POWER = 1.0
-ECHO_CLASS_POWER = 0.5
-STRONG_SIGMA_M = 1.5
+ECHO_SHARE = 0.14  # of LOS signals, those that have an echo too
+SPLIT_VOTE_POWER = 0.8  # A unanimous vote's odds count in full.
+ECHO_CLASS_POWER = 0.5  # The classifiers can barely tell LOS+NLOS from LOS-only.
+STRONG_SIGMA_M = 1.5  # It doubles with every 6 dB less, as a tracking loop's noise does.
 MAX_SIGMA_M = 6.0
 MAX_WEAKNESS = 10.0
 SHADOW_LEAK = 0.05  # the probability of LOS in a modelled shadow: wrong heights, gaps, glass
 LOS_LATE = 0.03
 NLOS_ON_TIME = 0.2  # Diffraction and foliage weaken a signal and barely delay it.
 NLOS_ECHOED = 0.4  # follow the shortest modelled echo, where there is one
-LATE_SCALE_M = 25.0
-ECHO_SIGMA_M = 3.0
-NOISE_SLOPE = 1.0
-ECHO_MAX = 1000.0
+LATE_SCALE_M = 25.0  # the median delay of the others
+ECHO_SIGMA_M = 3.0  # A wall that is a metre out changes the delay by up to two.
 ABSENT_LOS = 0.3  # how likely a visible satellite is to be lost, over a shaded one
 
 
@@ -39,32 +39,30 @@ class Reception:
     los_probability: Floats
     echo_odds: Floats  # of LOS+NLOS against LOS-only, over the prior odds
     weakness: Floats  # noise over that of a strong signal
-    sigma_m: Floats  # of the range, if it is on time
 
     @classmethod
     def of(cls, evidence: Evidence, settings: Settings) -> Reception:
-        vote, elevation_rad = evidence.classification, evidence.signals.elevation_rad
+        vote = evidence.classification
         assert vote is not None
         weakness = 10 ** (vote.below_level_db / 20)
-        weakness = np.where(np.isnan(weakness), 1.5 / np.sin(elevation_rad), weakness).clip(
-            1.0, MAX_WEAKNESS
+        weakness = np.where(
+            np.isnan(weakness), 1 / np.sin(evidence.signals.elevation_rad), weakness
         )
-        power = (
-            CLASS_POWER
-            * np.where(vote.los_classes == SPLIT, SPLIT_VOTE_POWER, 1.0)
-            * settings.use_classifier
-        )
+        power = np.where(vote.los_classes == SPLIT, SPLIT_VOTE_POWER, 1.0) * settings.use_classifier
         odds = _odds(LOS_SHARE) * (_odds(vote.los_probability) / _odds(LOS_SHARE)) ** power
         mean = vote.probabilities.mean(axis=0) + 0.01
-        echo_odds = (
-            mean[:, SignalClass.LOS_NLOS] / mean[:, SignalClass.LOS_ONLY] / _odds(ECHO_SHARE)
-        )
+        echo_odds = mean[:, SignalClass.LOS_NLOS] / mean[:, SignalClass.LOS_ONLY]
+        echo_power = ECHO_CLASS_POWER * power * settings.use_reflections
         return cls(
             los_probability=odds / (1 + odds),
-            echo_odds=echo_odds ** (ECHO_CLASS_POWER * power * settings.use_reflections),
-            weakness=weakness,
-            sigma_m=np.minimum(STRONG_SIGMA_M * weakness**NOISE_SLOPE, MAX_SIGMA_M),
+            echo_odds=(echo_odds / _odds(ECHO_SHARE)) ** echo_power,
+            weakness=weakness.clip(1.0, MAX_WEAKNESS),
         )
+
+    @property
+    def sigma_m(self) -> Floats:
+        """The noise of each range, if it is on time."""
+        return np.minimum(STRONG_SIGMA_M * self.weakness, MAX_SIGMA_M)
 
     @property
     def trust(self) -> Floats:
@@ -77,25 +75,21 @@ def visibility(prediction: Prediction, unmodelled: Floats, settings: Settings) -
 
     `unmodelled` is each satellite's probability of being blocked by what the map lacks.
     """
-    shaded = prediction.shaded * settings.use_shadows
-    clear = 1 - unmodelled[:, None] if settings.use_shadows else LOS_SHARE
-    return clear * (1 - shaded * (1 - SHADOW_LEAK))
+    if not settings.use_shadows:
+        return np.full(prediction.shaded.shape, LOS_SHARE)
+    return (1 - unmodelled[:, None]) * (1 - prediction.shaded * (1 - SHADOW_LEAK))
 
 
 def range_model(
-    reception: Reception,
-    visible: Floats,
-    delay_m: Floats,
-    residual_m: Floats,
-    sigma_m: Floats,
-    settings: Settings,
+    reception: Reception, visible: Floats, delay_m: Floats, residual_m: Floats, sigma_m: Floats
 ) -> RangeModel:
-    has_echo = delay_m < min(NO_ECHO_M, ECHO_MAX)
+    """The classifiers' probabilities, less their prior, are the likelihoods of the classes."""
+    has_echo = delay_m < NO_ECHO_M
     los_probability, echo_odds = reception.los_probability[:, None], reception.echo_odds[:, None]
     by_echo = np.where(has_echo, echo_odds, 1.0) / (1 - ECHO_SHARE + ECHO_SHARE * echo_odds)
     los = visible * by_echo * (los_probability / LOS_SHARE)
     nlos = (1 - visible) * ((1 - los_probability) / (1 - LOS_SHARE))
-    echoed = nlos * has_echo * (NLOS_ECHOED * settings.use_delays)
+    echoed = nlos * has_echo * NLOS_ECHOED
     unexplained = nlos - echoed
     return RangeModel(
         residual_m=residual_m,
@@ -106,6 +100,15 @@ def range_model(
         sigma_m=sigma_m,
         late_scale_m=LATE_SCALE_M,
         echo_sigma_m=ECHO_SIGMA_M,
+    )
+
+
+def without_delays(model: RangeModel) -> RangeModel:
+    """The same, with no delay known for any echo."""
+    return model._replace(
+        on_time=model.on_time + model.echoed * NLOS_ON_TIME,
+        late=model.late + model.echoed * (1 - NLOS_ON_TIME),
+        echoed=np.zeros_like(model.echoed),
     )
 
 

@@ -14,7 +14,6 @@ from zsrm_ros.estimate.soft_matching import Weighed
 from zsrm_ros.estimate.start import fresh_belief
 from zsrm_ros.gnss.odometer import Motion
 from zsrm_ros.gnss.point_fix import MIN_SATELLITES
-from zsrm_ros.settings import Settings
 
 MISFIT_MEMORY_S = 2.0
 SUSPICIOUS_MISFIT = 0.25  # the share of clean signals whose ranges do not fit
@@ -31,20 +30,16 @@ class Recovery:
         self._log_odds = 0.0
         self._since_s = REST_S  # since a trial began or ended
 
-    def challengers(self, look: Look, motion: Motion, settings: Settings) -> list[Belief]:
+    def challengers(self, look: Look, motion: Motion, size_m: float) -> list[Belief]:
         """None or one, moved on to this epoch."""
         self._since_s += motion.elapsed_s
         if self._challenger:
-            return [
-                self._challenger.advanced(motion, settings.area_size_m, True).facing(
-                    look, motion.elapsed_s
-                )
-            ]
+            return [self._challenger.advanced(motion, size_m, True).facing(look, motion.elapsed_s)]
         rested = self._since_s >= REST_S and len(look.signals) > MIN_SATELLITES
         if self._misfit < SUSPICIOUS_MISFIT or not rested:
             return []
         self._log_odds = self._since_s = 0.0
-        return [fresh_belief(look, settings, None, 0.0)]
+        return [fresh_belief(look, size_m, None, 0.0)]
 
     def judge(self, weighed: list[Weighed], look: Look, motion: Motion) -> int:
         """Which to go on with: 0 for the belief, 1 for its challenger."""

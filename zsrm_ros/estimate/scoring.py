@@ -59,6 +59,12 @@ def score(model: RangeModel, prior: Floats, clock_sigma_m: float, power: float) 
     return Score(joint.sum(axis=0), float(np.log(evidence)), on_time, weights, residual_m)
 
 
+def warm_up() -> None:
+    """Compile the kernels, so that the first epoch does not wait for them."""
+    one = np.ones((1, 1))
+    score(RangeModel(one, one, one, one, one, np.ones(1), 1.0, 1.0), np.ones(1), 1.0, 1.0)
+
+
 @kernel
 def _bell(residual: float, sigma: float) -> float:
     """Student's t with three degrees of freedom."""

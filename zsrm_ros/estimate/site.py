@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -9,6 +10,7 @@ from zsrm_ros.arrays import Floats
 from zsrm_ros.city.city import City
 from zsrm_ros.city.geoid import grid_geoid_height_m, open_geoid_grid
 from zsrm_ros.city.scene import Scene
+from zsrm_ros.errors import InputError
 from zsrm_ros.estimate.area import distance_to_map_m
 from zsrm_ros.gnss.frames import LocalFrame
 from zsrm_ros.settings import Settings
@@ -106,5 +108,6 @@ class Sites:
             return 0.0
         if self._settings.geoid_grid:
             grid = self._settings.geoid_grid
-            return grid_geoid_height_m(grid, frame.latitude_deg, frame.longitude_deg)
+            with suppress(InputError):  # Off the grid it is unknown, and the checks say so.
+                return grid_geoid_height_m(grid, frame.latitude_deg, frame.longitude_deg)
         return None

@@ -12,7 +12,13 @@ from zsrm_ros.estimate.grid import Grid
 from zsrm_ros.estimate.look import Look
 from zsrm_ros.estimate.raster import Prediction, nothing_predicted, predict
 from zsrm_ros.estimate.receiver_state import PLACE, REST, UP, Ranges
-from zsrm_ros.estimate.reception import LOS_SHARE, absence_likelihood, range_model, visibility
+from zsrm_ros.estimate.reception import (
+    LOS_SHARE,
+    absence_likelihood,
+    range_model,
+    visibility,
+    without_delays,
+)
 from zsrm_ros.estimate.scoring import Score, score
 from zsrm_ros.estimate.unmapped import unmodelled_blockage
 from zsrm_ros.geometry.regions import SatelliteRegions
@@ -98,14 +104,10 @@ class _CellScorer:
         residual_m = self.ranges.residual_m[:, None] - self.gradients @ (
             places_m - belief.point_m[PLACE, None]
         )
-        model = range_model(
-            look.reception,
-            visible[:received],
-            predicted.delay_m[:received],
-            residual_m,
-            self._sigma_m,
-            self._settings,
-        )
+        delay_m = predicted.delay_m[:received]
+        model = range_model(look.reception, visible[:received], delay_m, residual_m, self._sigma_m)
+        if not self._settings.use_delays:
+            model = without_delays(model)
         prior = grid.mass.ravel()[cells] * by_place**belief.power
         return score(model, prior, self._clock_sigma_m, belief.power)
 

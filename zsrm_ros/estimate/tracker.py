@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from zsrm_ros.estimate import raster, scoring
 from zsrm_ros.estimate.absent import AbsentSatellites
 from zsrm_ros.estimate.belief import Belief
 from zsrm_ros.estimate.confidence import describe
@@ -18,7 +19,7 @@ from zsrm_ros.estimate.soft_matching import Weighed, weigh
 from zsrm_ros.estimate.start import fresh_belief
 from zsrm_ros.geometry.pool import GeometryError, GeometryPool, Pending
 from zsrm_ros.geometry.regions import Area, SatelliteRegions
-from zsrm_ros.gnss.odometer import Motion, Odometer
+from zsrm_ros.gnss.odometer import MAX_GAP_S, Motion, Odometer
 from zsrm_ros.gnss.point_fix import MIN_SATELLITES
 from zsrm_ros.gnss.smoothing import RangeSmoother
 from zsrm_ros.gnss.time import GpsTime
@@ -37,13 +38,24 @@ class _Trial:
     reason: str
     area: Area | None = None
     pending: Pending[list[SatelliteRegions]] | None = None
+    regions: list[SatelliteRegions] | None = None
+
+    def collected(self) -> "_Trial":
+        try:
+            return replace(self, regions=self.pending.result()) if self.pending else self
+        except GeometryError as error:
+            return replace(self, status=Status.NO_GEOMETRY, reason=str(error))
 
 
 class Tracker:
+    """Each epoch: move the belief on, weigh it by what was received, and outline it."""
+
     def __init__(self, settings: Settings, sites: Sites, pool: GeometryPool | None) -> None:
         self._settings, self._sites, self._pool = settings, sites, pool
         self._tracks = settings.method == "track"
         self.reset()
+        scoring.warm_up()
+        raster.warm_up()
 
     def epochs_in_flight(self) -> int:
         return 1
@@ -66,6 +78,8 @@ class Tracker:
         enough = len(signals) >= MIN_SATELLITES
         if self.belief:
             self.belief = self.belief.advanced(motion, size_m, self._tracks)
+            if signals.time - self._last_fix >= MAX_GAP_S:
+                self.belief = replace(self.belief, is_placed=False, is_near=False)
         carried = self.belief if self.belief and self.belief.is_placed else None
         if carried is None and not enough:
             return lambda: too_few_satellites(signals)
@@ -76,11 +90,11 @@ class Tracker:
         look = self._look(evidence, reception, carried)
         if carried is None:
             self._recovery = Recovery()
-            beliefs = [fresh_belief(look, self._settings, self.belief, motion.elapsed_s)]
+            beliefs = [fresh_belief(look, size_m, self.belief, motion.elapsed_s)]
         else:
             beliefs = [
                 carried.facing(look, motion.elapsed_s),
-                *self._recovery.challengers(look, motion, self._settings),
+                *self._recovery.challengers(look, motion, size_m),
             ]
         trials = [self._start(belief, look) for belief in beliefs]
         if enough:
@@ -105,25 +119,22 @@ class Tracker:
             return _Trial(belief, status, reason)
         east_m, north_m = belief.grid.centre_m.tolist()
         area = Area((east_m, north_m), belief.grid.size_m, 0.0, look.site.plane_m(belief.point_m))
-        return _Trial(
-            belief, status, reason, area, self._pool.submit(belief.frame, area, look.directions)
-        )
+        echoes = self._settings.use_delays or self._settings.use_reflections
+        pending = self._pool.submit(belief.frame, area, look.directions, echoes)
+        return _Trial(belief, status, reason, area, pending)
 
     def _finish(self, trials: list[_Trial], look: Look, motion: Motion) -> Solution:
         started_s = time.perf_counter()
-        trials, regions = zip(*map(_collect, trials), strict=True)
+        trials = [trial.collected() for trial in trials]
         geometry_s = time.perf_counter() - started_s
-        weighed = [
-            weigh(trial.belief, look, found, self._settings)
-            for trial, found in zip(trials, regions, strict=True)
-        ]
+        weighed = [weigh(trial.belief, look, trial.regions, self._settings) for trial in trials]
         winner = self._recovery.judge(weighed, look, motion) if self._tracks else 0
         self.belief = weighed[winner].belief
         solution = self._solution(trials[winner], weighed[winner], look, motion)
         names = look.signals.satellites.tolist()
         return replace(
             solution,
-            regions=dict(zip(names, regions[winner] or (), strict=False)),
+            regions=dict(zip(names, trials[winner].regions or (), strict=False)),
             stage_times_s={"geometry": geometry_s},
         )
 
@@ -146,10 +157,3 @@ class Tracker:
             position_set=position_set,
             area=trial.area,
         )
-
-
-def _collect(trial: _Trial) -> tuple[_Trial, list[SatelliteRegions] | None]:
-    try:
-        return trial, trial.pending.result() if trial.pending else None
-    except GeometryError as error:
-        return replace(trial, status=Status.NO_GEOMETRY, reason=str(error)), None
