@@ -10,7 +10,7 @@ from zsrm_ros.classify.examples import AS_RECORDED, LabelledEpoch, Recording, ex
 from zsrm_ros.classify.extractor import FeatureExtractor
 from zsrm_ros.classify.features import DEFAULT_FEATURES, FEATURE_NAMES, PAPER_FEATURES
 from zsrm_ros.classify.labels import UNLABELLED
-from zsrm_ros.classify.levels import Levels
+from zsrm_ros.classify.levels import SYSTEM_SCATTER_DB, Levels
 from zsrm_ros.gnss.corrections import Corrector
 from zsrm_ros.gnss.navigation import Navigation
 from zsrm_ros.gnss.point_fix import point_fix
@@ -91,8 +91,8 @@ def test_a_signal_that_fades_and_comes_late_shows_in_its_own_features(epochs):
         return getattr(found, name)[row] - getattr(clear, name)[row]
 
     assert rise("below_level_db") == pytest.approx(15, abs=0.6)
-    assert rise("below_level_short_db") == pytest.approx(15 * (1 - np.exp(-1 / 2)), abs=0.3)
-    assert rise("below_level_long_db") == pytest.approx(15 * (1 - np.exp(-1 / 12)), abs=0.1)
+    assert rise("below_system_short_db") == pytest.approx(15 * (1 - np.exp(-1 / 2)), abs=0.3)
+    assert rise("below_system_long_db") == pytest.approx(15 * (1 - np.exp(-1 / 12)), abs=0.1)
     assert rise("below_own_peak_db") > 12
     assert rise("cn0_variation_db") > 2
     assert rise("doppler_misfit_size") > 0.5
@@ -125,13 +125,25 @@ def test_what_an_input_lacks_is_flagged_and_spoils_nothing_else(epochs, column, 
 
 def test_the_level_is_the_ninetieth_percentile_and_outlasts_a_canyon():
     generator, levels, elevation_rad = np.random.default_rng(0), Levels(), np.full(20, 0.8)
-    cn0_dbhz = generator.uniform(25, 45, (300, 20))
+    cn0_dbhz, gps = generator.uniform(25, 45, (300, 20)), np.full(20, "G")
     for row in cn0_dbhz:
-        levels = levels.updated(row, elevation_rad, 1.0)
-    assert levels.read(elevation_rad)[0] == pytest.approx(np.percentile(cn0_dbhz, 90), abs=0.6)
+        levels = levels.updated(row, elevation_rad, gps, 1.0)
+    assert levels.read(elevation_rad, gps).overall_dbhz == pytest.approx(
+        np.percentile(cn0_dbhz, 90), abs=0.6
+    )
     for _ in range(60):
-        levels = levels.updated(np.full(20, 20.0), elevation_rad, 1.0)
-    assert levels.read(elevation_rad)[0] > 41
+        levels = levels.updated(np.full(20, 20.0), elevation_rad, gps, 1.0)
+    assert levels.read(elevation_rad, gps).overall_dbhz > 41
+
+
+def test_a_system_that_the_antenna_weakens_gets_a_level_of_its_own():
+    generator, levels, elevation_rad = np.random.default_rng(0), Levels(), np.full(18, 0.8)
+    systems = np.repeat(["G", "C", "R"], 6)
+    for cn0_dbhz in generator.uniform(25, 45, (200, 18)) - 10 * (systems == "R"):
+        levels = levels.updated(cn0_dbhz, elevation_rad, systems, 1.0)
+    level = levels.read(elevation_rad, systems)
+    assert (level.system_dbhz[systems != "R"] == level.overall_dbhz).all()
+    assert level.system_dbhz[-1] == pytest.approx(33 + SYSTEM_SCATTER_DB, abs=1.0)
 
 
 def test_examples_leave_out_unlabelled_epochs_but_remember_them(epochs):

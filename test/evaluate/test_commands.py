@@ -84,6 +84,15 @@ def test_training_writes_a_model_its_card_and_a_model_without_each_place(trained
     for part in ("| All drives", "Constant", "Recall", "| the vote", "Mean P(LOS)", "| no C/N0"):
         assert part in card
     assert str(folder) not in card
+    assert "overlaps" not in card
+
+
+def test_the_same_streets_under_two_names_are_no_validation(drives, tmp_path, capsys):
+    twins = write_list(tmp_path / "l.yaml", [drives[0], replace(drives[0], name="b", place="b")])
+    assert run("train", twins, "--features=paper", "--out", tmp_path / "m") == 0
+    printed = capsys.readouterr()
+    assert "**North overlaps another place" in printed.out
+    assert "warning: b overlaps another place" in printed.err
 
 
 def test_one_drive_trains_a_model_that_says_it_is_not_validated(drives, tmp_path, capsys):
@@ -141,8 +150,10 @@ def test_evaluation_prints_what_it_saves_and_agrees_with_solve(short, tmp_path, 
     methods = ["track", "soft", "zsrm", "zsm", "spp", "RTKLIB", "RTKLIB, gated"]
     assert list(scores["all_epochs"]) == methods
     assert scores["all_epochs"]["RTKLIB"]["fixes"] > 0
-    ideal = [run for run in scores["experiments"] if run["classes"].startswith("ideal")]
-    assert [run["holds_truth"] for run in ideal] == [1.0] * 4
+    assert [case["holds_truth"] for case in scores["ideal"]] == [1.0] * 4
+    empty = np.reshape([alone["empty"] for alone in scores["each_classifier_alone"]], (3, 2))
+    assert (empty[:, 1] >= empty[:, 0]).all()  # ZSRM cuts all that ZSM does,
+    assert (empty[:, 1] >= scores["near_map"]["zsrm"]["empty"]).all()  # and one all that three do.
     assert (tmp_path / "error_distribution.png").read_bytes().startswith(b"\x89PNG")
 
     assert run("solve", *words_of(short), "--workers=0", "--method=zsrm", "--out", tmp_path) == 0

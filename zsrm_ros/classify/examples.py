@@ -119,8 +119,8 @@ def _strong_only(epochs: list[LabelledEpoch]) -> list[LabelledEpoch] | None:
 
 # How each copy is made, and what it weighs. None says that a recording is like that already.
 DEGRADATIONS = {
-    "strong signals only": (_strong_only, 0.3),
-    "no carrier": (lambda epochs: _without(epochs, "carrier_m"), 0.3),
-    "no Doppler or carrier": (lambda epochs: _without(epochs, "range_rate_mps", "carrier_m"), 0.3),
-    "no C/N0": (lambda epochs: _without(epochs, "cn0_dbhz", "second_cn0_dbhz"), 0.1),
+    "strong signals only": (_strong_only, 0.2),
+    "no carrier": (lambda epochs: _without(epochs, "carrier_m"), 0.2),
+    "no Doppler or carrier": (lambda epochs: _without(epochs, "range_rate_mps", "carrier_m"), 0.2),
+    "no C/N0": (lambda epochs: _without(epochs, "cn0_dbhz", "second_cn0_dbhz"), 0.07),
 }

@@ -63,9 +63,10 @@ def _step(
     past: History, signals: Signals, time_s: float, residual_m: Floats
 ) -> tuple[Features, History]:
     cn0_dbhz, each = signals.cn0_dbhz, np.ones(len(signals))
-    levels = past.levels.updated(cn0_dbhz, signals.elevation_rad, time_s - past.time_s)
-    level_dbhz, usual_dbhz = levels.read(signals.elevation_rad)
-    below_level_db, below_usual_db = level_dbhz - cn0_dbhz, usual_dbhz - cn0_dbhz
+    elevation_rad, systems = signals.elevation_rad, signals.systems
+    levels = past.levels.updated(cn0_dbhz, elevation_rad, systems, time_s - past.time_s)
+    level = levels.read(elevation_rad, systems)
+    below_system_db, below_usual_db = level.system_dbhz - cn0_dbhz, level.usual_dbhz - cn0_dbhz
 
     velocity = doppler_velocity(signals)
     range_misfit, doppler_misfit = _range_misfit(signals), _doppler_misfit(signals, velocity)
@@ -76,25 +77,26 @@ def _step(
     has_carrier = time_s - carrier_seen_s < CARRIER_MEMORY_S
 
     before = past.trail(signals.satellites)
-    trail = _extended(before, time_s, cn0_dbhz, below_level_db, range_misfit, doppler_misfit)
+    trail = _extended(before, time_s, cn0_dbhz, below_system_db, range_misfit, doppler_misfit)
     features = Features(
         cn0_dbhz=cn0_dbhz,
-        elevation_deg=np.degrees(signals.elevation_rad),
+        elevation_deg=np.degrees(elevation_rad),
         residual_m=residual_m,
-        below_level_db=below_level_db,
-        below_level_short_db=trail.below_level_short_db,
-        below_level_long_db=trail.below_level_long_db,
+        below_level_db=level.overall_dbhz - cn0_dbhz,
+        below_system_db=below_system_db,
+        below_system_short_db=trail.below_system_short_db,
+        below_system_long_db=trail.below_system_long_db,
         below_usual_db=below_usual_db,
         below_own_peak_db=trail.peak_dbhz - cn0_dbhz,
         cn0_variation_db=trail.cn0_variation_db,
-        sky_below_level_db=each * _mean_of_known(below_level_db),
+        sky_below_system_db=each * _mean_of_known(below_system_db),
         underneath_below_usual_db=_best_underneath_db(signals, below_usual_db),
         range_misfit=range_misfit,
         range_misfit_size=trail.range_misfit_size,
         doppler_misfit_size=trail.doppler_misfit_size,
         carrier_lock=_carrier_lock(signals) if has_carrier else _unknown(signals),
         across_street=across_street,
-        canyon_elevation_rad=np.arctan2(np.tan(signals.elevation_rad), across_street),
+        canyon_elevation_rad=np.arctan2(np.tan(elevation_rad), across_street),
         has_cn0=each * np.isfinite(cn0_dbhz),
         has_doppler=each * np.isfinite(doppler_misfit),
         has_carrier=each * has_carrier,
@@ -107,7 +109,7 @@ def _extended(
     before: Trail,
     time_s: float,
     cn0_dbhz: Floats,
-    below_level_db: Floats,
+    below_system_db: Floats,
     range_misfit: Floats,
     doppler_misfit: Floats,
 ) -> Trail:
@@ -121,8 +123,8 @@ def _extended(
         seen_s=np.full(len(age_s), time_s),
         cn0_dbhz=cn0_dbhz,
         peak_dbhz=np.fmax(before.peak_dbhz - PEAK_DECAY_DB_PER_S * age_s, cn0_dbhz),
-        below_level_short_db=mean(before.below_level_short_db, below_level_db, SHORT_MEMORY_S),
-        below_level_long_db=mean(before.below_level_long_db, below_level_db, LONG_MEMORY_S),
+        below_system_short_db=mean(before.below_system_short_db, below_system_db, SHORT_MEMORY_S),
+        below_system_long_db=mean(before.below_system_long_db, below_system_db, LONG_MEMORY_S),
         cn0_variation_db=mean(before.cn0_variation_db, step_db),
         range_misfit_size=mean(before.range_misfit_size, np.abs(range_misfit)),
         doppler_misfit_size=mean(before.doppler_misfit_size, np.abs(doppler_misfit)),

@@ -22,13 +22,14 @@ class Features:
     residual_m: Floats  # from the elevation-weighted fix
 
     # Strength, always against the same receiver's other signals
-    below_level_db: Floats
-    below_level_short_db: Floats  # its mean over about 2 s
-    below_level_long_db: Floats  # and over about 12 s
-    below_usual_db: Floats  # against the level at this elevation
+    below_level_db: Floats  # against the level of all signals, which tells a range's noise
+    below_system_db: Floats  # against the level of its own satellite system
+    below_system_short_db: Floats  # its mean over about 2 s
+    below_system_long_db: Floats  # and over about 12 s
+    below_usual_db: Floats  # against that level at this elevation
     below_own_peak_db: Floats  # against the best that this satellite has lately been
     cn0_variation_db: Floats  # the running size of its steps from second to second
-    sky_below_level_db: Floats  # the mean of all signals: how deep the canyon is
+    sky_below_system_db: Floats  # the mean of all signals: how deep the canyon is
     underneath_below_usual_db: Floats  # of the best lower signal that way: a wall hides both
 
     # Agreement with the other signals
@@ -53,6 +54,7 @@ class Features:
 
 FEATURE_NAMES = tuple(field.name for field in fields(Features))
 PAPER_FEATURES = ("cn0_dbhz", "elevation_deg", "residual_m")
-# Absolute C/N0 belongs to an antenna, and a plain residual to whichever range is worst.
-DEFAULT_FEATURES = tuple(name for name in FEATURE_NAMES if name not in ("cn0_dbhz", "residual_m"))
+# The first two say as much of the antenna as of the signal, and the last of the worst range.
+_NOT_TRANSFERABLE = ("cn0_dbhz", "below_level_db", "residual_m")
+DEFAULT_FEATURES = tuple(name for name in FEATURE_NAMES if name not in _NOT_TRANSFERABLE)
 FEATURE_SETS = {"default": DEFAULT_FEATURES, "paper": PAPER_FEATURES}

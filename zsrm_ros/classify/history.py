@@ -18,8 +18,8 @@ class Trail(NamedTuple):
     seen_s: Floats
     cn0_dbhz: Floats
     peak_dbhz: Floats
-    below_level_short_db: Floats
-    below_level_long_db: Floats
+    below_system_short_db: Floats
+    below_system_long_db: Floats
     cn0_variation_db: Floats
     range_misfit_size: Floats
     doppler_misfit_size: Floats

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from zsrm_ros.arrays import Bools, Floats, Ints
+from zsrm_ros.arrays import Floats, Ints
 from zsrm_ros.classify.classes import SignalClass
 from zsrm_ros.compiled import kernel
 
 CLASSIFIER_NAMES = ("random forest", "gradient boosting", "SVM")
 LEAF = -1  # in place of a node's feature
+SEEN_SHARE = 0.05  # of a route. Less is a passing corner, and cannot flatter a figure much.
 SUREST = 0.995  # Labels from a city model cannot support more certainty than this.
 
 
@@ -65,10 +66,11 @@ class Model:
     svm: SupportVectors
     vote_weights: Floats  # (3 classifiers, 3 classes) each votes for its best weighted class
 
-    def has_seen(self, ecef_m: Floats) -> Bools:
-        """Whether each position, of shape (n, 3), is at a place that it was trained on."""
+    def has_seen(self, ecef_m: Floats) -> bool:
+        """Whether a route, of shape (n, 3), runs through a place that it was trained on."""
         at_km, low_km, high_km = ecef_m[:, None] / 1000, *self.extents_km.swapaxes(0, 1)
-        return ((at_km >= low_km) & (at_km <= high_km)).all(axis=2).any(axis=1)
+        inside = ((at_km >= low_km) & (at_km <= high_km)).all(axis=2).any(axis=1)
+        return bool(inside.mean() > SEEN_SHARE)
 
     def probabilities(self, features: Floats) -> Floats:
         """Shape (3 classifiers, n, 3 classes), from features that may be NaN."""

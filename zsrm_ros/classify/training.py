@@ -24,12 +24,12 @@ SVM_ROWS = 4000
 SVM_SHARPNESS = 0.15  # A narrower kernel learns the streets that it was trained in.
 EXTENT_MARGIN_KM = 0.1
 # Three classifiers that learn from the same rows make the same mistakes, and a plain vote keeps
-# most of them. So each leans its own way, and they agree only where a signal is clear.
+# most of them. So they lean different ways, and they agree only where a signal is clear.
 LEANINGS = np.array(
     [
-        [1.0, 1.0, 1.5],  # The forest suspects an echo,
-        [0.5, 1.0, 1.0],  # boosting is slow to call a signal blocked,
-        [8.0, 1.0, 1.0],  # and the SVM is quick to.
+        [5.0, 1.0, 1.0],  # The forest is quick to call a signal blocked,
+        [0.7, 1.0, 1.25],  # boosting is slow to, and suspects an echo,
+        [1.0, 1.0, 1.0],  # and the SVM names the likeliest class.
     ]
 )
 

@@ -47,7 +47,7 @@ def run(arguments: argparse.Namespace) -> int:
     # Imported here, so that --help and a mistyped flag need not wait for them.
     from zsrm_ros.classify.model_file import save_model
     from zsrm_ros.classify.training import TooFewExamplesError, train_model
-    from zsrm_ros.evaluate.card import Training, model_card
+    from zsrm_ros.evaluate.card import Training, leaks, model_card
     from zsrm_ros.evaluate.held_out import HeldOutModels
     from zsrm_ros.evaluate.validation import label_examples, leave_each_out
 
@@ -81,6 +81,8 @@ def run(arguments: argparse.Namespace) -> int:
             held_out.save(fold.left_out, fold.model)
     if not by_place:
         say("zsrm: warning: the model is not validated, as no place could be left out of training")
+    for leak in leaks(by_place):
+        say(f"zsrm: warning: {leak}")
     print(card, end="")
     say(f"Wrote {arguments.out} and {card_path}")
     return 0

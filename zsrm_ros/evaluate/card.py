@@ -14,7 +14,7 @@ from zsrm_ros.classify.model_file import VERSION as MODEL_VERSION
 from zsrm_ros.evaluate.ballot_tables import LEGEND, calibration_table, confusion_table, vote_table
 from zsrm_ros.evaluate.ballots import Ballots
 from zsrm_ros.evaluate.drives import POOLED, DriveList
-from zsrm_ros.evaluate.markdown import bullets, paragraph, table
+from zsrm_ros.evaluate.markdown import bullets, paragraph, plain, table
 from zsrm_ros.evaluate.survey import NEAR_MAP_M
 from zsrm_ros.evaluate.validation import Fold
 from zsrm_ros.version import VERSION
@@ -51,6 +51,16 @@ def model_card(training: Training) -> str:
     return "\n\n".join(blocks) + "\n"
 
 
+def leaks(by_place: Sequence[Fold]) -> list[str]:
+    """A warning for each place whose streets stayed in training under another name."""
+    return [
+        f"{fold.left_out} overlaps another place, so its figures are better than a new street "
+        "would give. Give drives of the same streets the same place."
+        for fold in by_place
+        if fold.has_seen_streets
+    ]
+
+
 def _data(training: Training) -> Iterator[str]:
     yield "## Training data"
     yield paragraph(
@@ -77,6 +87,7 @@ def _by_place(training: Training) -> Iterator[str]:
         return
     drives = [drive.name for drive in training.drives.drives if drive.name in ballots]
     pooled = Ballots.concatenate([ballots[name] for name in drives])
+    yield from (paragraph(f"**{plain(leak)}**") for leak in leaks(training.by_place))
     yield LEGEND
     yield vote_table("Recording", ({POOLED: pooled} if len(drives) > 1 else {}) | ballots)
     if not drives:

@@ -15,6 +15,8 @@ from zsrm_ros.gnss.records import Epoch
 from zsrm_ros.localizer import Localizer
 from zsrm_ros.solution import Solution
 
+MAX_WARNINGS = 5  # Those that quote a figure could be endless.
+
 _LOG = logging.getLogger(__name__)
 
 
@@ -33,6 +35,7 @@ class Course:
         if not any(self.points):
             raise no_overlap(truth, drive)
         self.near_map = [p is not None and self.surveyor.site(p).near_map for p in self.points]
+        self._warnings: set[str] = set()
         self.classifier = models.choose(drive, truth)
         self.drive = replace(drive, settings=replace(drive.settings, model=self.classifier.path))
         if self.classifier.has_seen_place:
@@ -47,9 +50,17 @@ class Course:
         """The product itself over the whole drive, with these fields of `Settings` changed."""
         drive = replace(self.drive, settings=replace(self.drive.settings, **changes))
         with Localizer(drive.settings) as localizer:
-            return self.score(localizer.run(drive.records()))
+            return self.score(map(self._heed, localizer.run(drive.records())))
 
     def score(self, solutions: Iterable[Solution]) -> Run:
         """Takes one solution for each epoch of the drive."""
         epochs = zip(solutions, self.points, self.near_map, strict=True)
         return Run(tuple(Outcome.of(found, point, near) for found, point, near in epochs if point))
+
+    def _heed(self, solution: Solution) -> Solution:
+        """Pass on what the localizer finds wrong with the set-up, such as the map's heights."""
+        for warning in solution.warnings:
+            if warning not in self._warnings and len(self._warnings) < MAX_WARNINGS:
+                self._warnings.add(warning)
+                _LOG.warning("%s: %s", self.drive.name, warning)
+        return solution

@@ -26,12 +26,12 @@ class DriveResult:
     experiments: Experiments | None  # None unless both published methods ran near a map
     without_rtklib: str = ""  # why, if it was asked for
 
-    def case(self, classes: str, method: str) -> Run:
-        """A published method near the map, with the vote's classes or an experiment's."""
+    def case(self, case: str, method: str) -> Run:
+        """A published method near the map, in one of the paper's three cases."""
         assert self.experiments is not None
-        if classes == VOTED:
+        if case == VOTED:
             return self.runs[method].near_map()
-        return self.experiments.runs[classes, method]
+        return self.experiments.runs[case, method]
 
 
 def evaluate_course(course: Course, methods: Sequence[str], tell: Tell) -> DriveResult:

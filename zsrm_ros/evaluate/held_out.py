@@ -9,8 +9,6 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-import numpy as np
-
 from zsrm_ros import classify
 from zsrm_ros.classify.examples import Examples
 from zsrm_ros.classify.features import DEFAULT_FEATURES
@@ -26,7 +24,6 @@ from zsrm_ros.storage import atomic_path, cache_folder
 from zsrm_ros.version import VERSION
 
 STAMP_VERSION = 1
-SEEN_SHARE = 0.05  # of a route. Less is a passing corner, and cannot flatter a figure much.
 CHUNK_BYTES = 1 << 20
 # Settings that only steer an estimator change no label and no feature.
 LABELLING_SETTINGS = (
@@ -115,7 +112,7 @@ class HeldOutModels:
 def _has_seen(model: Model, truth: Truth) -> bool:
     """By position, since a place's name is the user's to choose."""
     route_m = geodetic_to_ecef(truth.latitude_deg, truth.longitude_deg, truth.height_m)
-    return bool(np.mean(model.has_seen(route_m)) > SEEN_SHARE)
+    return model.has_seen(route_m)
 
 
 def _digest(paths: Sequence[Path]) -> str:

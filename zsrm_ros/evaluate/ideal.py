@@ -3,18 +3,20 @@
 This is the one place where the truth reaches an estimator, in the runs named ideal.
 """
 
-from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 import shapely
 
-from zsrm_ros.arrays import Floats, Ints
-from zsrm_ros.classify.classes import SignalClass, as_los
+from zsrm_ros.arrays import Ints
+from zsrm_ros.classify.classes import as_los
+from zsrm_ros.classify.classifier import Classification
 from zsrm_ros.classify.model import CLASSIFIER_NAMES
 from zsrm_ros.estimate.estimator import Evidence
 from zsrm_ros.estimate.published import PublishedEstimator
+from zsrm_ros.estimate.set_matching import match_set
 from zsrm_ros.estimate.site import Sites
 from zsrm_ros.evaluate.ballots import Ballots
 from zsrm_ros.evaluate.course import Course
@@ -33,13 +35,19 @@ TRUE_MODE, IDEAL_SPC, VOTED = "ideal, true mode", "ideal, SPC", "vote"
 class Experiments:
     """Over the epochs near the map."""
 
-    runs: dict[tuple[str, str], Run]  # by classes (TRUE_MODE, IDEAL_SPC or a classifier), method
+    runs: dict[tuple[str, str], Run]  # by case (TRUE_MODE or IDEAL_SPC) and method
+    empty_alone: dict[tuple[str, str], list[bool]]  # by classifier and method: each of its sets
     ballots: Ballots
 
 
 def run_experiments(course: Course) -> Experiments:
     settings, city = replace(course.drive.settings, method="zsrm", workers=0), course.surveyor.city
-    outcomes: dict[tuple[str, str], list[Outcome]] = defaultdict(list)
+    outcomes: dict[tuple[str, str], list[Outcome]] = {
+        key: [] for key in product((TRUE_MODE, IDEAL_SPC), PUBLISHED_METHODS)
+    }
+    empty_alone: dict[tuple[str, str], list[bool]] = {
+        key: [] for key in product(CLASSIFIER_NAMES, PUBLISHED_METHODS)
+    }
     ballots = []
     with GeometryPool(city, 0, settings.geometry) as pool:
         sites = Sites(settings, city, pool.scenes.scene)
@@ -53,16 +61,19 @@ def run_experiments(course: Course) -> Experiments:
             labels = site.classes(evidence.signals)
             if site.can_label:
                 ballots.append(Ballots(labels, vote.votes.T, vote.los_probability))
-            sources = {IDEAL_SPC: _with_classes(evidence, labels, _certain_los(labels))}
-            for name, votes in zip(CLASSIFIER_NAMES, vote.votes, strict=True):
-                sources[name] = _with_classes(evidence, votes, vote.los_probability)
+            ideal = replace(evidence, classification=_made_ideal(vote, labels))
             for method, estimator in estimators.items():
-                found = {name: estimator.begin(given, True)() for name, given in sources.items()}
-                found[TRUE_MODE] = at_true_mode(found[IDEAL_SPC], point)
-                for name, solution in found.items():
-                    outcomes[name, method].append(Outcome.of(solution, point, near_map=True))
-    keys = [(n, m) for n in (TRUE_MODE, IDEAL_SPC, *CLASSIFIER_NAMES) for m in PUBLISHED_METHODS]
-    return Experiments({k: Run(tuple(outcomes[k])) for k in keys}, Ballots.concatenate(ballots))
+                found = estimator.begin(ideal, True)()
+                for case, chosen in ((IDEAL_SPC, found), (TRUE_MODE, at_true_mode(found, point))):
+                    outcomes[case, method].append(Outcome.of(chosen, point, near_map=True))
+                if found.area is None or found.frame is None:
+                    continue
+                scene, regions = pool.scenes.scene(found.frame), list(found.regions.values())
+                for name, votes in zip(CLASSIFIER_NAMES, vote.votes, strict=True):
+                    modes = match_set(scene, found.area, regions, votes, method == "zsrm")
+                    empty_alone[name, method].append(not modes)
+    runs = {key: Run(tuple(epochs)) for key, epochs in outcomes.items()}
+    return Experiments(runs, empty_alone, Ballots.concatenate(ballots))
 
 
 def at_true_mode(solution: Solution, point: TruthPoint) -> Solution:
@@ -94,16 +105,6 @@ def _near_map(course: Course, front_end: FrontEnd) -> Iterator[tuple[Evidence, T
             yield evidence, point
 
 
-def _with_classes(evidence: Evidence, classes: Ints, los_probability: Floats) -> Evidence:
-    assert evidence.classification is not None
-    classification = replace(
-        evidence.classification,
-        classes=classes,
-        los_classes=as_los(classes),
-        los_probability=los_probability,
-    )
-    return replace(evidence, classification=classification)
-
-
-def _certain_los(labels: Ints) -> Floats:
-    return (labels != SignalClass.NLOS_ONLY).astype(float)
+def _made_ideal(vote: Classification, labels: Ints) -> Classification:
+    is_los = as_los(labels)
+    return replace(vote, classes=labels, los_classes=is_los, los_probability=is_los.astype(float))

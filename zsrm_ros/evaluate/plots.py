@@ -23,6 +23,7 @@ COLOURS = {
 }
 OVER_TIME = ("RTKLIB", "zsrm", "track")  # More lines than these hide each other.
 ERROR_TICKS_M = (0.3, 1, 3, 10, 30, 100)
+MAX_LINE_GAP_S = 15.0  # No line is drawn across a longer gap in the recording.
 MAX_DRIVES = 12  # Beyond these a picture is unreadable, and the tables serve.
 
 
@@ -77,7 +78,9 @@ def _over_time(axes: Any, result: DriveResult) -> None:
     for method in methods:
         run = result.runs[method]
         times_s = np.array([outcome.time_s for outcome in run.outcomes]) - run.outcomes[0].time_s
-        axes.plot(times_s, _errors_m(run), color=COLOURS[method], linewidth=0.8, label=method)
+        gaps = np.flatnonzero(np.diff(times_s) > MAX_LINE_GAP_S) + 1
+        line = (np.insert(values, gaps, np.nan) for values in (times_s, _errors_m(run)))
+        axes.plot(*line, color=COLOURS[method], linewidth=0.8, label=method)
     if methods:
         far = [not outcome.near_map for outcome in run.outcomes]
         axes.fill_between(

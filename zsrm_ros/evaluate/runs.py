@@ -81,12 +81,12 @@ class Run:
         modes = [outcome.modes for outcome in self.outcomes if outcome.modes is not None]
         choices = [outcome.choice for outcome in self.outcomes if outcome.choice]
         return SetScores(
-            empty=_mean([count == 0 for count in modes]),
-            mean_modes=_mean([count for count in modes if count]),
+            empty=mean_or_nan([count == 0 for count in modes]),
+            mean_modes=mean_or_nan([count for count in modes if count]),
             choices=len(choices),
-            method_picks_truth=_mean([choice.by_method for choice in choices]),
-            largest_is_truth=_mean([choice.largest for choice in choices]),
-            nearest_is_truth=_mean([choice.nearest for choice in choices]),
+            method_picks_truth=mean_or_nan([choice.by_method for choice in choices]),
+            largest_is_truth=mean_or_nan([choice.largest for choice in choices]),
+            nearest_is_truth=mean_or_nan([choice.nearest for choice in choices]),
         )
 
 
@@ -97,5 +97,5 @@ def truth_in_frame(solution: Solution, point: TruthPoint) -> shapely.Point:
     return shapely.Point(at_m[:2])
 
 
-def _mean(values: list[bool] | list[int]) -> float:
+def mean_or_nan(values: list[bool] | list[int]) -> float:
     return sum(values) / len(values) if values else math.nan

@@ -7,7 +7,7 @@ from dataclasses import asdict
 from typing import Any
 
 from zsrm_ros.evaluate.evaluation import DriveResult
-from zsrm_ros.evaluate.runs import Run
+from zsrm_ros.evaluate.runs import Run, mean_or_nan
 from zsrm_ros.version import VERSION
 
 FORMAT_VERSION = 1
@@ -29,9 +29,13 @@ def _drive(result: DriveResult) -> dict[str, Any]:
     }
     if result.experiments:
         content["classifier"] = _known(asdict(result.experiments.ballots.scores()))
-        content["experiments"] = [
-            {"classes": source, "method": method} | _run(run)
-            for (source, method), run in result.experiments.runs.items()
+        content["ideal"] = [
+            {"case": case, "method": method} | _run(run)
+            for (case, method), run in result.experiments.runs.items()
+        ]
+        content["each_classifier_alone"] = [
+            {"classifier": classifier, "method": method} | _known({"empty": mean_or_nan(sets)})
+            for (classifier, method), sets in result.experiments.empty_alone.items()
         ]
     return content
 

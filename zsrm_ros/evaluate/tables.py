@@ -9,7 +9,7 @@ from zsrm_ros.evaluate.drives import POOLED
 from zsrm_ros.evaluate.evaluation import DriveResult
 from zsrm_ros.evaluate.ideal import IDEAL_SPC, PUBLISHED_METHODS, TRUE_MODE, VOTED
 from zsrm_ros.evaluate.markdown import UNKNOWN, bullets, number, paragraph, percent, plain, table
-from zsrm_ros.evaluate.runs import Run
+from zsrm_ros.evaluate.runs import Run, mean_or_nan
 from zsrm_ros.evaluate.survey import NEAR_MAP_M
 from zsrm_ros.report.scores import Scores
 
@@ -20,6 +20,7 @@ PAPER_FIGURES = {
     IDEAL_SPC: {"zsm": (20.4, 14.4, 14.5, 51.4, 69.0), "zsrm": (15.4, 11.4, 10.4, 27.2, 29.8)},
     VOTED: {"zsm": (35.9, 25.9, 24.9, 60.6, 78.0), "zsrm": (32.3, 24.6, 21.0, 49.7, 54.1)},
 }
+_BEYOND_RMS = ("Median", "95 %", "Holds", "Area")
 PAPER_TITLES = {
     TRUE_MODE: "Ideal classes, true mode",
     IDEAL_SPC: "Ideal classes, SPC",
@@ -81,9 +82,6 @@ def _method_table(results: Sequence[DriveResult], epochs: Callable[[Run], Run]) 
     return table(header, rows, labels=2)
 
 
-_BEYOND_RMS = ("Median", "95 %", "Holds", "Area")
-
-
 def _beyond_rms(scores: Scores) -> list[str]:
     errors = map(number, (scores.median_m, scores.p95_m))
     return [*errors, percent(scores.holds_truth), number(scores.median_area_m2, 0)]
@@ -103,19 +101,15 @@ def _paper(results: Sequence[DriveResult]) -> Iterator[str]:
 
 
 def _paper_table(results: Sequence[DriveResult], case: str) -> str:
-    groups = _groups(results, case)
-    whole = groups[list(groups)[-1]]
-    groups["Truth in the area"] = {
-        method: run.where(lambda outcome: outcome.area_holds_truth) for method, run in whole.items()
-    }
     rows = []
-    for name, runs in groups.items():
-        scores = {method: run.scores() for method, run in runs.items()}
+    for name, group in _groups(results).items():
+        scores = {method: _pooled(group, case, method).scores() for method in PUBLISHED_METHODS}
         figures = {method: _five_metrics(one) for method, one in scores.items()}
         for row, one in zip(_pair(name, figures), scores.values(), strict=True):
-            rows.append([*row, *_beyond_rms(one), f"{one.fixes:,}"])
-    rows += [[*row, *[UNKNOWN] * 5] for row in _pair("The paper", PAPER_FIGURES[case])]
-    return table(("Drive", "Method", *PAPER_COLUMNS, "Change", *_BEYOND_RMS, "Fixes"), rows, 2)
+            rows.append([*row, percent(one.availability), *_beyond_rms(one)])
+    more = ("Available", *_BEYOND_RMS)
+    rows += [[*row, *[UNKNOWN] * len(more)] for row in _pair("The paper", PAPER_FIGURES[case])]
+    return table(("Drive", "Method", *PAPER_COLUMNS, "Change", *more), rows, labels=2)
 
 
 def _five_metrics(scores: Scores) -> tuple[float, ...]:
@@ -132,13 +126,15 @@ def _pair(name: str, figures: Mapping[str, Sequence[float]]) -> list[list[str]]:
 def _empty_sets(results: Sequence[DriveResult]) -> Iterator[str]:
     yield "## Empty sets"
     yield paragraph("The paper has 70 to 75 % with one classifier, and 4 % with the vote.")
-    sources = (IDEAL_SPC, *CLASSIFIER_NAMES, VOTED)
-    groups = [_groups(results, source) for source in sources]
-    rows = [
-        ["" if at else name, method, *(percent(g[name][method].set_scores().empty) for g in groups)]
-        for name in groups[0]
-        for at, method in enumerate(PUBLISHED_METHODS)
-    ]
+    rows = []
+    for name, group in _groups(results).items():
+        for at, method in enumerate(PUBLISHED_METHODS):
+            ideal, voted = (
+                _pooled(group, case, method).set_scores() for case in (IDEAL_SPC, VOTED)
+            )
+            alone = (_empty_alone(group, classifier, method) for classifier in CLASSIFIER_NAMES)
+            shares = ideal.empty, *alone, voted.empty
+            rows.append(["" if at else name, method, *map(percent, shares)])
     yield table(("Drive", "Method", "ideal", *CLASSIFIER_NAMES, "the vote"), rows, labels=2)
 
 
@@ -151,9 +147,9 @@ def _modes(results: Sequence[DriveResult]) -> Iterator[str]:
         "ZSRM."
     )
     rows = []
-    for source, label in ((IDEAL_SPC, "ideal"), (VOTED, "voted")):
+    for case, label in ((IDEAL_SPC, "ideal"), (VOTED, "voted")):
         for at, method in enumerate(PUBLISHED_METHODS):
-            scores = Run.pooled(result.case(source, method) for result in results).set_scores()
+            scores = _pooled(results, case, method).set_scores()
             shares = scores.method_picks_truth, scores.largest_is_truth, scores.nearest_is_truth
             counts = number(scores.mean_modes), f"{scores.choices:,}"
             rows.append(["" if at else label, method, *counts, *map(percent, shares)])
@@ -162,19 +158,23 @@ def _modes(results: Sequence[DriveResult]) -> Iterator[str]:
 
 def _classifier(results: Sequence[DriveResult]) -> Iterator[str]:
     yield "## The classifier"
-    yield LEGEND + "\n" + paragraph("The paper has an accuracy of 78.8 % with 56.4 % kept.")
+    yield paragraph(f"{LEGEND} The paper has an accuracy of 78.8 % with 56.4 % kept.")
     groups = {result.name: result.experiments.ballots for result in results if result.experiments}
     if len(groups) > 1:
         groups[POOLED] = Ballots.concatenate(list(groups.values()))
     yield vote_table("Drive", groups)
 
 
-def _groups(results: Sequence[DriveResult], source: str) -> dict[str, dict[str, Run]]:
-    """Each published method's run, by drive and last for all drives."""
-    members = {result.name: [result] for result in results}
-    if len(results) > 1:
-        members[POOLED] = list(results)
-    return {
-        name: {m: Run.pooled(result.case(source, m) for result in group) for m in PUBLISHED_METHODS}
-        for name, group in members.items()
-    }
+def _groups(results: Sequence[DriveResult]) -> dict[str, Sequence[DriveResult]]:
+    """Each drive, and then all."""
+    each: dict[str, Sequence[DriveResult]] = {result.name: [result] for result in results}
+    return each | {POOLED: results} if len(results) > 1 else each
+
+
+def _pooled(results: Sequence[DriveResult], case: str, method: str) -> Run:
+    return Run.pooled(result.case(case, method) for result in results)
+
+
+def _empty_alone(results: Sequence[DriveResult], classifier: str, method: str) -> float:
+    tried = (result.experiments for result in results if result.experiments)
+    return mean_or_nan([empty for one in tried for empty in one.empty_alone[classifier, method]])

@@ -23,6 +23,7 @@ class Fold:
 
     left_out: str
     model: Model
+    has_seen_streets: bool  # from another receiver, or under another place's name
     ballots: dict[str, Ballots]  # by recording, as recorded
     degraded: dict[tuple[str, str], Ballots]  # by recording, and how its copy was degraded
 
@@ -63,6 +64,7 @@ def _fold(left_out: str, model: Model, unseen: Examples) -> Fold:
     return Fold(
         left_out,
         model,
+        model.has_seen(unseen.where_ecef_m),
         {name: cast for (name, variant), cast in ballots.items() if variant == AS_RECORDED},
         {key: cast for key, cast in ballots.items() if key[1] != AS_RECORDED},
     )
