@@ -1,0 +1,1 @@
+"""Speed and memory, measured against floors and targets. Run `python -m benchmarks`."""

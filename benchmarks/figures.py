@@ -1,0 +1,57 @@
+"""Measured figures, and the table that shows them."""
+
+import os
+import platform
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from importlib.metadata import version
+from pathlib import Path
+
+import psutil
+
+TIMES = "\N{MULTIPLICATION SIGN}"
+
+
+class DisagreementError(Exception):
+    """Two things that are to be timed side by side do not give the same answer."""
+
+
+@dataclass(frozen=True)
+class Figure:
+    name: str
+    value: float
+    unit: str  # with its leading space, if it takes one
+    floor: float | None = None
+    target: float | None = None
+    at_most: bool = False  # Less is better.
+
+    def meets(self, bound: float | None) -> bool:
+        return bound is None or (self.value <= bound if self.at_most else self.value >= bound)
+
+    def row(self) -> str:
+        sign = "≤" if self.at_most else "≥"
+        bounds = [
+            ""
+            if bound is None
+            else f"{sign} {bound:,g}{self.unit}" + ": missed" * (not self.meets(bound))
+            for bound in (self.floor, self.target)
+        ]
+        decimals = 0 if self.value >= 100 else 1 if self.value >= 5 else 2
+        return f"| {self.name} | {self.value:,.{decimals}f}{self.unit} | {' | '.join(bounds)} |"
+
+
+def table(figures: Sequence[Figure]) -> str:
+    """Markdown. Figures with a floor come first."""
+    ordered = sorted(figures, key=lambda figure: figure.floor is None)
+    head = ["| Figure | Measured | Floor | Target |", "| --- | ---: | --- | --- |"]
+    return "\n".join([*head, *(figure.row() for figure in ordered)])
+
+
+def hardware() -> str:
+    model = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
+    return (
+        f"{model[1] if model else platform.machine()}, {len(os.sched_getaffinity(0))} cores, "
+        f"{psutil.virtual_memory().total / 1e9:.0f} GB; Python {platform.python_version()}, "
+        f"numba {version('numba')}, embreex {version('embreex')}."
+    )
