@@ -20,8 +20,8 @@
     method: track
     # Probability that the set of track and soft holds the antenna.
     confidence: 0.95
-    # Processes that compute shadows and reflections.
-    workers: 2
+    # Processes that compute shadows and reflections. Without it, 2 for zsrm and zsm, else 0.
+    workers: ""
 
     # RINEX navigation files to start from: a path or a list.
     nav: ""

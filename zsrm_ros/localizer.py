@@ -34,7 +34,7 @@ class Localizer:
         self._front_end = FrontEnd(settings)
         self.navigation = self._front_end.navigation
         self.city = load_city(settings) if settings.map else None
-        workers = 0 if settings.method == "spp" else settings.workers
+        workers = settings.worker_count
         self.pool = GeometryPool(self.city, workers, settings.geometry) if self.city else None
         self._frame: LocalFrame | None = None
         sites = Sites(settings, self.city, self.pool.scenes.scene if self.pool else None)

@@ -40,8 +40,12 @@ class Settings:
     model: str | None = _option(
         None, "model", str, "Classifier file from zsrm train, in place of the shipped one."
     )
-    workers: int = _option(
-        2, "workers", int, "Geometry processes; 0 computes in the main one.", limits=(0, 64)
+    workers: int | None = _option(
+        None,
+        "workers",
+        int,
+        "Geometry processes; 0 computes in the main one. Without it, 2 for zsrm and zsm, else 0.",
+        limits=(0, 64),
     )
     ground_height_m: float | None = _option(
         None,
@@ -125,6 +129,15 @@ class Settings:
     use_classifier: bool = _part(True, "use_classifier", "use the classifiers' probabilities")
     use_absent: bool = _part(False, "use_absent", "expect shadows for satellites that were lost")
     use_spc: bool = _part(False, "use_spc", "let SPC help to select the mode")
+
+    @property
+    def worker_count(self) -> int:
+        """Unless given: soft and track have so little geometry that workers would slow them."""
+        if self.method == "spp":
+            return 0
+        if self.workers is not None:
+            return self.workers
+        return 2 if self.method in ("zsrm", "zsm") else 0
 
     def __post_init__(self) -> None:
         for setting in fields(self):

@@ -28,7 +28,7 @@ def files(drive, tmp_path_factory):
 def shared_node(files, tmp_path_factory):
     """One process for many cases, which also shows that it outlasts them all."""
     folder = tmp_path_factory.mktemp("node")
-    parameters = parameters_of(files.settings)
+    parameters = parameters_of(files.settings) | {"workers": 2}
     with RunningNode(parameters, folder, topics.TOPICS, environment=AS_STRICT_AS_HUMBLE) as node:
         node.wait_until_ready()
         yield node

@@ -40,7 +40,7 @@ def stop(node, number):
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_a_signal_ends_the_busy_node_and_all_its_workers(drive, files, tmp_path, number):
-    with RunningNode(parameters_of(files.settings), tmp_path) as node:
+    with RunningNode(parameters_of(files.settings) | {"workers": 2}, tmp_path) as node:
         node.wait_until_ready()
         node.fixes(logs_of(until_epoch(drive, 3)))
         assert len(node.workers()) == 2
@@ -55,7 +55,7 @@ def test_a_signal_ends_the_node_as_it_starts(files, tmp_path, stage):
     def importing():
         return "numpy" in Path(f"/proc/{node.process.pid}/maps").read_text()
 
-    with RunningNode(parameters_of(files.settings), tmp_path) as node:
+    with RunningNode(parameters_of(files.settings) | {"workers": 2}, tmp_path) as node:
         node.wait(importing if stage == "importing" else node.workers)
         assert stop(node, signal.SIGINT) == 0
 

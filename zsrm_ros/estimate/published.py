@@ -29,7 +29,7 @@ class PublishedEstimator:
         self._settings, self._sites, self._pool = settings, sites, pool
 
     def epochs_in_flight(self) -> int:
-        return 1 + 3 * self._settings.workers
+        return 1 + 3 * self._settings.worker_count
 
     def reset(self) -> None:
         """There is nothing to forget."""

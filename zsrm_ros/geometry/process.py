@@ -22,6 +22,7 @@ _PROGRAM = (
 _ONE_THREAD = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
 _CRASHES = (signal.SIGSEGV, signal.SIGBUS, signal.SIGABRT, signal.SIGFPE, signal.SIGILL)
 _REAP_S = 0.2
+_BUFFER_BYTES = 1 << 20  # Several replies fit, so that a worker need not wait for its parent.
 
 
 @dataclass(eq=False)
@@ -44,6 +45,7 @@ class WorkerProcess:
     def __init__(self) -> None:
         self._channel, theirs = socket.socketpair()
         with theirs:
+            theirs.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _BUFFER_BYTES)
             arguments = [str(theirs.fileno()), str(os.getpid()), *map(str, sys.path)]
             self._process = subprocess.Popen(
                 [sys.executable, "-c", _PROGRAM, *arguments],
