@@ -123,7 +123,7 @@ class Settings:
     )
     use_shadows: bool = _part(True, "use_shadows", "weigh places by the satellites' shadows")
     use_reflections: bool = _part(
-        False, "use_reflections", "weigh places by the class LOS+NLOS and the reflections"
+        True, "use_reflections", "weigh places by the class LOS+NLOS and the reflections"
     )
     use_delays: bool = _part(True, "use_delays", "expect the delay that a reflecting wall gives")
     use_classifier: bool = _part(True, "use_classifier", "use the classifiers' probabilities")

@@ -17,10 +17,10 @@ from zsrm_ros.gnss.range_changes import less_milliseconds
 
 TRACK_POWER = 0.5  # of a second's likelihood, since successive epochs share their errors
 # Multipath and the map's errors change with the place, and only slowly with time.
-FRESH_M, FRESH_S = 5.0, 120.0
+FRESH_M, FRESH_S = 5.0, 20.0
 # The odometer's errors persist for seconds, and now and then it is far out.
-STEP_INFLATION = 6.0
-SLIP_RATE_HZ, SLIP_INFLATION = 0.03, 30.0
+STEP_INFLATION = 5.0
+SLIP_RATE_HZ, SLIP_INFLATION = 0.03, 20.0
 WALK_M2PM = 0.002  # what it cannot know of, per metre driven
 WALK_M2PS = np.array([1e-4, 1e-4, 1e-4, 0.02])  # and per second: east, north, up, clock
 MAX_SPREAD_M2 = 400.0
@@ -62,17 +62,20 @@ class Belief:
         distance_m, elapsed_s = math.hypot(*motion.step_m[PLACE]), motion.elapsed_s
         noise_m2 = STEP_INFLATION * motion.covariance_m2 + np.diag(WALK_M2PS * elapsed_s)
         noise_m2[:3, :3] += np.eye(3) * WALK_M2PM * distance_m
-        receiver = self.receiver.stepped(motion.step_m, noise_m2)
         followed = math.sqrt(np.trace(noise_m2[PLACE, PLACE])) < LOST_SHARE * max_size_m
         if not (keeps_place and self.is_placed and followed):
+            receiver = self.receiver.stepped(motion.step_m, noise_m2)
             is_near = self.is_near and followed
             return replace(self, receiver=receiver, is_placed=False, is_near=is_near)
 
-        usual_m2, tick_s = noise_m2[PLACE, PLACE], min(elapsed_s, 1.0)
-        slip = 1 - math.exp(-SLIP_RATE_HZ * elapsed_s)
-        grid = self.grid.moved(motion.step_m[PLACE]).spread(
-            (1 - slip, _capped(usual_m2)), (slip, _capped(usual_m2 * SLIP_INFLATION / tick_s))
-        )
+        tick_s, slip = min(elapsed_s, 1.0), 1 - math.exp(-SLIP_RATE_HZ * elapsed_s)
+        usual_m2 = _capped(noise_m2[PLACE, PLACE])
+        slipped_m2 = _capped(usual_m2 * SLIP_INFLATION / tick_s)
+        grid = self.grid.moved(motion.step_m[PLACE])
+        grid = grid.spread((1 - slip, usual_m2), (slip, slipped_m2))
+        # Any spread that the receiver's state did not hear of would be put down to its biases.
+        noise_m2[PLACE, PLACE] += slip * (slipped_m2 - usual_m2)
+        receiver = self.receiver.stepped(motion.step_m, noise_m2)
         # An epoch counts by the share that it adds to what was already seen from here.
         familiar_s = self.familiar_s * math.exp(-distance_m / FRESH_M - elapsed_s / FRESH_S)
         familiar_s += tick_s

@@ -16,8 +16,8 @@ from zsrm_ros.gnss.signals import Signals
 # The clock is GPS's. BeiDou's second generation (C2, numbers to 18) is metres off its third.
 GROUP_SIGMA_M = {"G": 0.1, "R": 6.0, "E": 4.0, "C": 6.0, "C2": 2.0, "J": 2.0}
 GROUP_MEMORY_S = 50_000.0
-# The ionosphere changes most with latitude. Its slope looks like a shift of the place.
-SLOPE_SIGMA_M = {"east": 0.2, "north": 0.6}
+# The ionosphere's slope, which the ranges cannot tell from a shift of the place.
+SLOPE_SIGMA_M = {"east": 0.5, "north": 0.5}
 MEASURED_SLOPE_SHARE = 0.25  # what is left of it where a second band measures it
 SATELLITE_SIGMA_M = 0.3
 GLONASS_SIGMA_M = 2.0  # Each of its channels has a receiver delay of its own.

@@ -17,42 +17,45 @@ from zsrm_ros.estimate.spc import mode_probabilities
 from zsrm_ros.settings import Settings
 from zsrm_ros.solution import PositionSet
 
-# What no number of epochs averages out: the map's own offset, the atmosphere and the orbits.
-SYSTEMATIC_M = 0.7
+# What no number of epochs averages out: the offset between the map's frame and the orbits'.
+SYSTEMATIC_M = 0.4
 SYSTEMATIC_UP_M = 1.0
+UNMATCHED_SPREAD = 0.4  # Without a map, echoes bias the ranges by this share of their variance.
 SPC_POWER = 0.5  # The belief has seen the same ranges already.
 BUILT_ON_WEIGHT = 1e-3
 
 
-def describe(belief: Belief, look: Look, settings: Settings) -> tuple[PositionSet, Floats, Floats]:
+def describe(
+    belief: Belief, look: Look, settings: Settings, is_matched: bool
+) -> tuple[PositionSet, Floats, Floats]:
     """The set, the selected mode's centroid, and the whole belief's covariance about that."""
-    scene = look.site.scene
-    grid = belief.grid.trimmed(settings.area_size_m).spread((1.0, np.eye(2) * SYSTEMATIC_M**2))
+    scene, grid = look.site.scene, belief.grid.trimmed(settings.area_size_m)
+    unseen_m2 = np.eye(2) * SYSTEMATIC_M**2
+    if not is_matched:
+        unseen_m2 += UNMATCHED_SPREAD * grid.moments[1]
+    grid = grid.spread((1.0, unseen_m2))
     if scene is not None:
         grid = grid.weighed(1 + BUILT_ON_WEIGHT - built_on_cells(grid, scene))
     modes = confidence_modes(grid, settings.confidence, scene)
     probabilities = mode_masses(grid, modes)
     if settings.use_spc and len(look.signals):
-        offsets_m = belief.receiver.ranges(look.signals, belief.frame).residual_m
-        by_spc = mode_probabilities(
-            modes,
-            belief.point_m,
-            offsets_m,
-            look.signals.directions,
-            look.reception.los_probability,
-        )
-        probabilities = probabilities * by_spc**SPC_POWER / (probabilities @ by_spc**SPC_POWER)
+        probabilities *= _by_spc(modes, belief, look) ** SPC_POWER
+        probabilities /= probabilities.sum()
     selected = int(probabilities.argmax())
 
     centroid = modes[selected].centroid
     point_m = np.array([centroid.x, centroid.y, belief.point_m[UP]])
     mean_m, spread_m2 = grid.moments
-    covariance_m2 = np.zeros((3, 3))
-    covariance_m2[PLACE, PLACE] = spread_m2 + np.outer(
-        mean_m - point_m[PLACE], mean_m - point_m[PLACE]
-    )
+    apart_m, covariance_m2 = mean_m - point_m[PLACE], np.zeros((3, 3))
+    covariance_m2[PLACE, PLACE] = spread_m2 + np.outer(apart_m, apart_m)
     covariance_m2[UP, UP] = belief.receiver.covariance[UP, UP] + SYSTEMATIC_UP_M**2
     return PositionSet(modes, tuple(probabilities.tolist()), selected), point_m, covariance_m2
+
+
+def _by_spc(modes: tuple[Polygon, ...], belief: Belief, look: Look) -> Floats:
+    offsets_m = belief.receiver.ranges(look.signals, belief.frame).residual_m
+    directions, los_probability = look.signals.directions, look.reception.los_probability
+    return mode_probabilities(modes, belief.point_m, offsets_m, directions, los_probability)
 
 
 def confidence_modes(grid: Grid, confidence: float, scene: Scene | None) -> tuple[Polygon, ...]:

@@ -19,13 +19,13 @@ from zsrm_ros.settings import Settings
 LOS_SHARE = 0.7  # of received signals in a street: the prior in the classifiers' probabilities
 ECHO_SHARE = 0.14  # of LOS signals, those that have an echo too
 SPLIT_VOTE_POWER = 0.8  # A unanimous vote's odds count in full.
-ECHO_CLASS_POWER = 0.5  # The classifiers can barely tell LOS+NLOS from LOS-only.
+ECHO_CLASS_POWER = 0.3  # The classifiers can barely tell LOS+NLOS from LOS-only.
 STRONG_SIGMA_M = 1.5  # It doubles with every 6 dB less, as a tracking loop's noise does.
 MAX_SIGMA_M = 6.0
 MAX_WEAKNESS = 10.0
 SHADOW_LEAK = 0.05  # the probability of LOS in a modelled shadow: wrong heights, gaps, glass
-LOS_LATE = 0.03
-NLOS_ON_TIME = 0.2  # Diffraction and foliage weaken a signal and barely delay it.
+LOS_LATE = 0.08  # of LOS signals, those whose echo captures the tracking loop
+NLOS_ON_TIME = 0.15  # Diffraction and foliage weaken a signal and barely delay it.
 NLOS_ECHOED = 0.4  # follow the shortest modelled echo, where there is one
 LATE_SCALE_M = 25.0  # the median delay of the others
 ECHO_SIGMA_M = 3.0  # A wall that is a metre out changes the delay by up to two.

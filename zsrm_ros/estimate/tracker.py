@@ -145,7 +145,9 @@ class Tracker:
                 return too_few_satellites(signals)
             status = Status.COASTING
             reason = f"{len(signals)} usable satellites, so the last belief is carried on"
-        position_set, point_m, covariance_m2 = describe(weighed.belief, look, self._settings)
+        position_set, point_m, covariance_m2 = describe(
+            weighed.belief, look, self._settings, trial.regions is not None
+        )
         return solution_at(
             signals,
             look.site,

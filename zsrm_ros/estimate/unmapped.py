@@ -8,7 +8,7 @@ from zsrm_ros.city.scene import Scene
 from zsrm_ros.estimate.area import footprints_near
 
 MAPPED_BLOCKAGE = 0.1  # trees, buses, signs and footbridges
-UNMAPPED_BLOCKAGE = 0.4
+UNMAPPED_BLOCKAGE = 0.7
 REACH_M = 80.0
 SECTOR_RAD = 0.5
 
