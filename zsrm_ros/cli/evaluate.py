@@ -30,6 +30,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="Only this method; may be repeated. The paper's tables take zsm and zsrm.",
     )
     parser.add_argument(
+        "--parts",
+        action="store_true",
+        help="Also show what each part of track buys, and how it bears worse conditions. Slow.",
+    )
+    parser.add_argument(
         "--held-out-models",
         type=Path,
         metavar="DIR",
@@ -47,6 +52,7 @@ def run(arguments: argparse.Namespace) -> int:
     from zsrm_ros.evaluate.held_out import HeldOutModels
     from zsrm_ros.evaluate.scores_json import scores_json
     from zsrm_ros.evaluate.tables import evaluation_tables
+    from zsrm_ros.evaluate.tracking import tracking_tables
 
     drives, folder = drives_from(arguments), arguments.out
     if not drives.drives:
@@ -61,6 +67,8 @@ def run(arguments: argparse.Namespace) -> int:
     results = [evaluate_course(course, methods, tell) for course in courses]
 
     tables = evaluation_tables(results, drives.credits)
+    if arguments.parts:
+        tables += "\n" + tracking_tables(courses, tell) + "\n"
     if folder:
         for name, text in ((TABLES_NAME, tables), (SCORES_NAME, scores_json(results))):
             with atomic_path(folder / name) as scratch:

@@ -87,11 +87,12 @@ class Belief:
         belief = self.in_frame(look.site.frame)
         receiver = belief.receiver.ready_for(look.signals, elapsed_s)
         if len(look.signals):
-            common_m = np.median(receiver.ranges(look.signals, belief.frame).residual_m)
+            residual_m = receiver.ranges(look.signals, belief.frame).residual_m
+            common_m = np.median(residual_m, keepdims=True)
             left_m = less_milliseconds(common_m)
             receiver = receiver.stepped(np.eye(4)[CLOCK] * (common_m - left_m))
             clock_m2 = receiver.given_place[1][CLOCK - 2, CLOCK - 2]
-            if abs(left_m) > LOST_CLOCK_M or clock_m2 > (3 * FIRST_CLOCK_SIGMA_M) ** 2:
+            if abs(left_m[0]) > LOST_CLOCK_M or clock_m2 > (3 * FIRST_CLOCK_SIGMA_M) ** 2:
                 receiver = with_new_clock(receiver, look)
         return replace(belief, receiver=receiver)
 

@@ -73,7 +73,7 @@ class Grid:
         margin = _reach(widest_m2 / CELL_M**2)
         padded = np.zeros(np.array(self.mass.shape) + 2 * margin)
         padded[margin:-margin, margin:-margin] = self.mass
-        mass = sum(weight * blurred(padded, covariance_m2) for weight, covariance_m2 in components)
+        mass = np.sum([weight * blurred(padded, by_m2) for weight, by_m2 in components], axis=0)
         return Grid(self.origin_m - margin * CELL_M, mass / np.sum(mass))
 
     def trimmed(self, max_size_m: float) -> Grid:

@@ -12,18 +12,17 @@ import numpy as np
 from zsrm_ros.arrays import Floats
 from zsrm_ros.classify.classes import SPLIT, SignalClass
 from zsrm_ros.estimate.estimator import Evidence
-from zsrm_ros.estimate.raster import NO_ECHO_M, Prediction
+from zsrm_ros.estimate.map_doubt import LOS_SHARE
+from zsrm_ros.estimate.raster import NO_ECHO_M
 from zsrm_ros.estimate.scoring import RangeModel
 from zsrm_ros.settings import Settings
 
-LOS_SHARE = 0.7  # of received signals in a street: the prior in the classifiers' probabilities
 ECHO_SHARE = 0.14  # of LOS signals, those that have an echo too
 SPLIT_VOTE_POWER = 0.8  # A unanimous vote's odds count in full.
 ECHO_CLASS_POWER = 0.3  # The classifiers can barely tell LOS+NLOS from LOS-only.
 STRONG_SIGMA_M = 1.5  # It doubles with every 6 dB less, as a tracking loop's noise does.
 MAX_SIGMA_M = 6.0
 MAX_WEAKNESS = 10.0
-SHADOW_LEAK = 0.05  # the probability of LOS in a modelled shadow: wrong heights, gaps, glass
 LOS_LATE = 0.08  # of LOS signals, those whose echo captures the tracking loop
 NLOS_ON_TIME = 0.15  # Diffraction and foliage weaken a signal and barely delay it.
 NLOS_ECHOED = 0.4  # follow the shortest modelled echo, where there is one
@@ -68,16 +67,6 @@ class Reception:
     def trust(self) -> Floats:
         """Each range's weight in a fit, before its residual is known, in 1/m^2."""
         return self.los_probability / self.sigma_m**2
-
-
-def visibility(prediction: Prediction, unmodelled: Floats, settings: Settings) -> Floats:
-    """The probability of LOS, (satellites, cells).
-
-    `unmodelled` is each satellite's probability of being blocked by what the map lacks.
-    """
-    if not settings.use_shadows:
-        return np.full(prediction.shaded.shape, LOS_SHARE)
-    return (1 - unmodelled[:, None]) * (1 - prediction.shaded * (1 - SHADOW_LEAK))
 
 
 def range_model(

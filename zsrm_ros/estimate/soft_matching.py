@@ -10,17 +10,15 @@ from zsrm_ros.arrays import Floats, Ints
 from zsrm_ros.estimate.belief import KNOWN_HEIGHT_SIGMA_M, Belief
 from zsrm_ros.estimate.grid import Grid
 from zsrm_ros.estimate.look import Look
+from zsrm_ros.estimate.map_doubt import MapDoubt
 from zsrm_ros.estimate.raster import Prediction, nothing_predicted, predict
 from zsrm_ros.estimate.receiver_state import PLACE, REST, UP, Ranges
 from zsrm_ros.estimate.reception import (
-    LOS_SHARE,
     absence_likelihood,
     range_model,
-    visibility,
     without_delays,
 )
 from zsrm_ros.estimate.scoring import Score, score
-from zsrm_ros.estimate.unmapped import unmodelled_blockage
 from zsrm_ros.geometry.regions import SatelliteRegions
 from zsrm_ros.settings import Settings
 
@@ -72,10 +70,11 @@ class _CellScorer:
     ) -> None:
         self._belief, self._look, self._settings = belief, look, settings
         self._prediction: Prediction | None = None
-        self._unmodelled = np.full(len(look.directions), 1 - LOS_SHARE)
+        self._doubt = MapDoubt.without_map(len(look.directions))
         if regions is not None and (scene := look.site.scene) is not None:
             self._prediction = predict(belief.grid, scene, regions)
-            self._unmodelled = unmodelled_blockage(scene, belief.point_m, look.directions)
+            if settings.use_shadows:
+                self._doubt = MapDoubt.at(scene, belief.point_m, look.directions)
 
         self.ranges = belief.receiver.ranges(look.signals, belief.frame)
         design, reception = self.ranges.design, look.reception
@@ -95,7 +94,7 @@ class _CellScorer:
             predicted = nothing_predicted(len(look.directions), len(cells))
         else:
             predicted = self._prediction.at(cells)
-        visible = visibility(predicted, self._unmodelled, self._settings)
+        visible = self._doubt.visibility(predicted.shaded)
         by_place = absence_likelihood(visible[received:])
         by_place *= 1 - predicted.built_on * (1 - IN_BUILDING)
 

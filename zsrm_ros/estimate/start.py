@@ -9,9 +9,10 @@ from zsrm_ros.estimate.belief import KNOWN_HEIGHT_SIGMA_M, Belief, with_new_cloc
 from zsrm_ros.estimate.biases import GROUP_SIGMA_M
 from zsrm_ros.estimate.grid import Grid
 from zsrm_ros.estimate.look import Look
+from zsrm_ros.estimate.map_doubt import LOS_SHARE
 from zsrm_ros.estimate.raster import NO_ECHO_M
 from zsrm_ros.estimate.receiver_state import CLOCK, PLACE, UP, Ranges, ReceiverState
-from zsrm_ros.estimate.reception import LOS_SHARE, Reception, range_model
+from zsrm_ros.estimate.reception import Reception, range_model
 from zsrm_ros.estimate.scoring import score
 from zsrm_ros.gnss.frames import LocalFrame
 from zsrm_ros.gnss.least_squares import robust_fit

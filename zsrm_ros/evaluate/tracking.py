@@ -84,7 +84,8 @@ def _run(course: Course, edit: Edit = lambda epoch: epoch, **changes: Any) -> Ru
                 yield edited
 
     truth = dict(zip(course.times, course.points, strict=True))
-    with Localizer(replace(course.drive.settings, **{"method": "track"} | changes)) as localizer:
+    changes.setdefault("method", "track")
+    with Localizer(replace(course.drive.settings, **changes)) as localizer:
         found = [(solution, truth[solution.time]) for solution in localizer.run(records())]
     return Run(tuple(Outcome.of(solution, point, False) for solution, point in found if point))
 
@@ -97,12 +98,12 @@ def _cell(run: Run) -> str:
 def _on_worse_maps(course: Course) -> Run:
     """Walls up to 1 m out, heights 20 % out, and a tenth of the buildings gone."""
     city = load_city(course.drive.settings)
-    as_geojson = dict.fromkeys(("map_crs", "map_origin", "height_property")) | {
-        "map_heights": "auto"
-    }
+    as_geojson: dict[str, Any] = {"map_crs": None, "map_origin": None, "height_property": None}
     with tempfile.TemporaryDirectory() as folder:
         maps = [write_perturbed(city, Path(folder, f"{seed}.geojson"), seed) for seed in MAP_SEEDS]
-        return Run.pooled(_run(course, map=(str(path),), **as_geojson) for path in maps)
+        return Run.pooled(
+            _run(course, map=(str(path),), map_heights="auto", **as_geojson) for path in maps
+        )
 
 
 def _after_gaps(course: Course) -> str:
