@@ -37,3 +37,5 @@
     max_backlog: 1.0
     # Shadows and reflections as markers. Costly; ros2 param set can switch it while running.
     publish_regions: false
+    # Only these satellites' regions, such as G05,C13. It can be changed while running too.
+    region_satellites: ""

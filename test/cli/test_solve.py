@@ -83,6 +83,27 @@ def test_the_bag_holds_the_same_fixes(solved):
     ]
 
 
+@pytest.mark.parametrize(
+    ("name", "epochs", "latitude_deg", "longitude_deg"),
+    [
+        ("oem729_hiroshima.nov", 30, 34.4401157, 132.4147788),
+        ("auburn_range.dat", 545, 32.6054823, -85.4856534),
+        ("auburn_rangecmp.dat", 436, 32.6054796, -85.4856512),
+        ("auburn_rangecmp.asc", 436, 32.6054796, -85.4856512),
+    ],
+)
+def test_a_real_novatel_log_needs_no_flags(
+    data, tmp_path, name, epochs, latitude_deg, longitude_deg
+):
+    assert main(["solve", str(data / "novatel" / name), "--out", str(tmp_path)]) == 0
+    rows = track_rows(tmp_path)
+    assert [row["status"] for row in rows] == ["map_free_no_map"] * epochs
+    fixes = np.array([(row["longitude_deg"], row["latitude_deg"]) for row in rows], dtype=float)
+    error_m = Geod(ellps="WGS84").inv(*fixes.mean(axis=0), longitude_deg, latitude_deg)[2]
+    print(f"The mean is {error_m:.2f} m from the right answer.")
+    assert error_m < 3
+
+
 def test_the_inputs_inspvax_serves_as_truth(drive, files, tmp_path, capsys):
     points = [drive.truth.at(epoch.time) for epoch in drive.epochs]
     poses = [InertialPose(p.time, p.latitude_deg, p.longitude_deg, p.height_m, 0.0) for p in points]

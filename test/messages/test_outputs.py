@@ -7,14 +7,21 @@ import numpy as np
 import pyproj
 import pytest
 import shapely
-from support.solutions import FRAME, NO_FIX, TIME, WITH_HOLE, matched
+from support.scenes import FixedCity
+from support.solutions import FRAME, NO_FIX, TIME, matched
 
 from zsrm_ros.city.faces import Faces, prism_faces
+from zsrm_ros.geometry.pool import GeometryPool
+from zsrm_ros.geometry.regions import Area
 from zsrm_ros.gnss.frames import LocalFrame
 from zsrm_ros.gnss.time import GpsTime
 from zsrm_ros.messages import topics
+from zsrm_ros.messages.diagnostics import solution_findings
 from zsrm_ros.messages.outputs import TRAIL_POINTS, Outputs
+from zsrm_ros.messages.regions import regions_to_show
 from zsrm_ros.messages.stamps import gnss_stamp_ns
+from zsrm_ros.settings import Settings
+from zsrm_ros.solution import Status
 
 
 def messages(solution, outputs=None, scene=None, **keywords):
@@ -105,12 +112,32 @@ def test_markers_show_every_mode_and_rays_by_class_and_suit_rviz():
     assert len(set(keys)) == len(keys)
 
 
-def test_regions_are_drawn_only_when_wanted():
-    regions = {"G05": SimpleNamespace(shadow=WITH_HOLE, reflection=shapely.Polygon())}
-    solution = matched(regions=regions)
-    assert topics.REGIONS not in messages(solution, wanted=())
-    _, shadow = messages(solution)[topics.REGIONS]["markers"]
-    assert (shadow["ns"], area_m2(shadow)) == ("G05/shadow", pytest.approx(56))
+def test_a_chosen_satellites_regions_reach_beyond_the_area_that_was_searched():
+    """C11 is 30 degrees up in the east. Each tower has a wall of 10 m, 20 m above the antenna."""
+    east, west = (prism_faces(shapely.box(x, -5, x + 10, 5), 0, 23.5) for x in (45, -55))
+    pool = GeometryPool(FixedCity(Faces.concatenate([east, west])), workers=0)
+    localizer = SimpleNamespace(pool=pool, settings=Settings())
+    solution = matched(area=Area((0.0, 0.0), 16.0, 0.0, 3.5))
+    assert set(regions_to_show(solution, localizer)) == {"C11", "G05", "G07"}
+    assert not regions_to_show(NO_FIX, localizer)
+    regions = regions_to_show(solution, localizer, {"C11", "E01"})
+    _, content = Outputs(2.0, FRAME).region_message(solution, regions, 0)
+    cast_m2 = 10 * 20 / math.tan(math.radians(30))
+    footprints_m2, to_the_edge_m2 = 200, 50
+    assert {marker["ns"]: area_m2(marker) for marker in content["markers"][1:]} == pytest.approx(
+        {
+            "C11/shadow": cast_m2 + footprints_m2 + to_the_edge_m2,
+            "C11/reflection": cast_m2 + to_the_edge_m2,
+        },
+        abs=0.5,
+    )
+
+
+def test_a_fault_is_named_once():
+    off_map = matched(status=Status.OFF_MAP, reason="off the map: it ends here")
+    assert solution_findings(off_map)[0].message.startswith(
+        "Map-free fix: off the map (it ends here). If"
+    )
 
 
 def test_the_trail_is_bounded_and_breaks_at_a_jump():

@@ -115,7 +115,7 @@ def test_the_slider_and_the_charts_move_through_the_run(open_report):
     page.click("#error-chart", position={"x": width - 9, "y": 40})
     page.wait_for_selector('body[data-epoch="9"]')
     assert "18.00 m away, outside the set" in page.inner_text("#facts")
-    assert "90.0 % of 10 epochs" in page.inner_text("#scores")
+    assert "90.0 % of 10 epochs" in page.text_content("#scores")
     go_to(page, 7)
     page.click("#play")
     page.wait_for_selector('body[data-epoch="9"]')
@@ -177,6 +177,15 @@ def test_the_skyline_parts_shaded_directions_from_open_ones(open_report, place):
         for offset_deg in (-0.2, 0.2) if elevation_deg > 6 else ():
             regions = geometry.regions(area, towards(azimuth_deg, elevation_deg + offset_deg))
             assert (regions.classes_at([0, 0])[0] == 0) == (offset_deg < 0)
+
+
+def test_satellites_that_share_a_direction_can_each_be_clicked(open_report):
+    sky = replace(SKY, azimuth_rad=np.full(4, 1.0), elevation_rad=np.radians([70, 70, 70.5, 72]))
+    page = open_report([solution_at(0, sky=sky)])
+    page.select_option("#satellite", "")
+    for name in SKY.satellites:
+        page.click(f'[data-name="{name}"]')
+        assert page.input_value("#satellite") == name
 
 
 def test_users_words_stay_text(open_report):

@@ -41,7 +41,7 @@ def test_rclpy_reads_from_the_bag_what_the_node_would_publish(tmp_path):
             bag.add(solution)
             stamp_ns = gnss_stamp_ns(solution.time)
             diagnostics = diagnostic_array(solution_findings(solution), "zsrm", stamp_ns)
-            published += outputs.messages(solution, SCENE, stamp_ns, wanted=WRITTEN)
+            published += outputs.messages(solution, SCENE, stamp_ns)
             published.append((topics.DIAGNOSTICS, diagnostics))
     assert {topic for topic, _ in published} == set(WRITTEN)
     with Reader(tmp_path / "bag") as reader:

@@ -85,6 +85,10 @@ def test_regions_come_on_request_and_other_parameters_are_fixed(node, drive):
     node.fixes(logs_of(drive.epochs[2:3]))
     kinds = {marker.ns.partition("/")[2] for marker in node.message(topics.REGIONS, 0).markers}
     assert {"shadow", "reflection"} <= kinds
+    satellite = node.message(topics.REGIONS, 0).markers[-1].ns[:3]
+    assert set_parameter(node, "region_satellites", f"{satellite.lower()}, J7")
+    node.fixes(logs_of(drive.epochs[3:4]))
+    assert {marker.ns[:3] for marker in node.message(topics.REGIONS, 1).markers[1:]} == {satellite}
     assert set_parameter(node, "publish_regions", False)
     assert not set_parameter(node, "publish_regions", "yes")
     assert not set_parameter(node, "method", "spp")

@@ -55,7 +55,7 @@ class OutputBag:
         if stamp_ns is None:
             return
         scene = self._localizer.scene
-        self._write(self._outputs.messages(solution, scene, stamp_ns, wanted=WRITTEN), stamp_ns)
+        self._write(self._outputs.messages(solution, scene, stamp_ns), stamp_ns)
         diagnostics = diagnostic_array(solution_findings(solution), topics.NODE_NAME, stamp_ns)
         self._write([(topics.DIAGNOSTICS, diagnostics)], stamp_ns)
 

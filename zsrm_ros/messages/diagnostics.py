@@ -105,7 +105,8 @@ def printable(text: str) -> str:
 
 def _fix_finding(solution: Solution) -> Finding:
     level, meaning, advice = STATUS_WORDS[solution.status]
-    reason = f" ({solution.reason.rstrip('.')})" if solution.reason else ""
+    detail = solution.reason.removeprefix(f"{meaning.rpartition(': ')[2]}: ")  # Say it once.
+    reason = f" ({detail.rstrip('.')})" if detail else ""
     values: dict[str, object] = {
         "status": solution.status.value,
         "GPS week": solution.time.week,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING
 
 import mapbox_earcut
@@ -14,12 +14,14 @@ from zsrm_ros.arrays import Bools, Floats
 from zsrm_ros.city.limits import LOWEST_GROUND_M
 from zsrm_ros.messages.placement import Placement
 from zsrm_ros.messages.positions import pose
+from zsrm_ros.messages.regions import sky_directions
 from zsrm_ros.messages.topics import Content
 from zsrm_ros.solution import PositionSet, Sky, Solution, Status
 
 if TYPE_CHECKING:
     from zsrm_ros.city.faces import Faces
     from zsrm_ros.city.scene import Scene
+    from zsrm_ros.geometry.regions import SatelliteRegions
 
 Colour = tuple[float, float, float]
 
@@ -31,6 +33,7 @@ UPRIGHT = {"orientation": {"w": 1.0}}
 BLUE, GREEN, ORANGE = (0.34, 0.71, 0.91), (0.0, 0.62, 0.45), (0.9, 0.62, 0.0)
 RED, YELLOW, PURPLE = (0.84, 0.37, 0.0), (0.94, 0.89, 0.26), (0.8, 0.47, 0.65)
 GREY, WHITE, SAND = (0.6, 0.62, 0.66), (1.0, 1.0, 1.0), (0.7, 0.62, 0.48)
+INDIGO = (0.42, 0.38, 0.85)
 RAYS = {
     0: ("rays/nlos_only", RED),
     1: ("rays/los_only", GREEN),
@@ -41,6 +44,7 @@ RAY_LENGTH_M = 100.0
 # Where a map gives no bases, its walls run down to the lowest ground. They are drawn to the road.
 BASELESS_BELOW_M = LOWEST_GROUND_M + 10.0
 LAYER_M = 0.05  # between flat markers, which flicker if they share a plane
+REGION_OPACITY, LEAST_REGION_OPACITY = 0.6, 0.2  # The satellites on show share the first.
 
 
 def marker_array(markers: Iterable[Content], header: Content) -> Content:
@@ -64,15 +68,19 @@ def trail_marker(points_m: Floats) -> Content:
     return _marker("trail", LINE_STRIP, YELLOW, size_m=0.4) | {"points": points_m}
 
 
-def region_markers(solution: Solution, placement: Placement) -> Iterator[Content]:
+def region_markers(
+    by_satellite: Mapping[str, SatelliteRegions], placement: Placement
+) -> Iterator[Content]:
     """Each satellite's shadow and reflection, in namespaces of their own."""
-    for layer, (satellite, regions) in enumerate(sorted(solution.regions.items()), start=1):
+    opacity = max(REGION_OPACITY / max(len(by_satellite), 1), LEAST_REGION_OPACITY)
+    for layer, (satellite, regions) in enumerate(sorted(by_satellite.items()), start=1):
         for kind, shape, colour in (
-            ("shadow", regions.shadow, RED),
+            ("shadow", regions.shadow, INDIGO),
             ("reflection", regions.reflection, ORANGE),
         ):
             points_m = placement.on_plane(_triangles(shape), -layer * LAYER_M)
-            yield _marker(f"{satellite}/{kind}", TRIANGLE_LIST, colour, 0.2) | {"points": points_m}
+            marker = _marker(f"{satellite}/{kind}", TRIANGLE_LIST, colour, opacity)
+            yield marker | {"points": points_m}
 
 
 def building_markers(
@@ -98,9 +106,7 @@ def _modes(found: PositionSet, placement: Placement) -> Iterator[Content]:
 
 
 def _rays(sky: Sky, placement: Placement) -> Iterator[Content]:
-    level = np.cos(sky.elevation_rad)
-    east, north = level * np.sin(sky.azimuth_rad), level * np.cos(sky.azimuth_rad)
-    directions = np.column_stack([east, north, np.sin(sky.elevation_rad)]) @ placement.rotation.T
+    directions = sky_directions(sky) @ placement.rotation.T
     for signal_class, (name, colour) in RAYS.items():
         ends_m = placement.antenna_m + RAY_LENGTH_M * directions[sky.classes == signal_class]
         points_m = np.tile(placement.antenna_m, (2 * len(ends_m), 1))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from collections.abc import Container, Iterator
+from collections.abc import Container, Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -22,6 +22,7 @@ from zsrm_ros.solution import Solution
 if TYPE_CHECKING:
     from zsrm_ros.city.faces import Faces
     from zsrm_ros.city.scene import Scene
+    from zsrm_ros.geometry.regions import SatelliteRegions
 
 ENU_FRAME = "zsrm_enu"
 ANTENNA_FRAME = "gps"  # the vendor's driver names it so
@@ -84,15 +85,20 @@ class Outputs:
             drawn = markers.epoch_markers(solution, placement) if placement else ()
             trail = markers.trail_marker(np.array(self._trail_m).reshape(-1, 3))
             yield topics.MARKERS, markers.marker_array([*drawn, trail], local)
-        if topics.REGIONS in wanted:
-            drawn = markers.region_markers(solution, placement) if placement else ()
-            yield topics.REGIONS, markers.marker_array(drawn, local)
         if placement and scene and self._buildings_are_stale(solution, placement):
             self._drawn = _Drawn(placement.antenna_m, solution.map_zero_m, solution.time)
             road_m = placement.plane_m - self._antenna_height_m
             shown = _nearby(scene.faces, placement)
             drawn = markers.building_markers(scene, shown, solution.map_zero_m, road_m, placement)
             yield topics.BUILDINGS, markers.marker_array(drawn, local)
+
+    def region_message(
+        self, solution: Solution, regions: Mapping[str, SatelliteRegions], stamp_ns: int
+    ) -> tuple[Topic, Content]:
+        """For a solution that `messages` has had."""
+        placement = self._place(solution)
+        drawn = markers.region_markers(regions, placement) if placement else ()
+        return topics.REGIONS, markers.marker_array(drawn, header(stamp_ns, self._enu_frame))
 
     def origin_messages(self, stamp_ns: int) -> Iterator[tuple[Topic, Content]]:
         """The origin, once, as soon as it is known."""

@@ -13,6 +13,7 @@ from zsrm_ros.gnss.records import Epoch
 from zsrm_ros.messages import topics
 from zsrm_ros.messages.diagnostics import Finding, Level, diagnostic_array
 from zsrm_ros.messages.outputs import ANTENNA_FRAME, Outputs
+from zsrm_ros.messages.regions import regions_to_show
 from zsrm_ros.messages.stamps import gnss_stamp_ns
 from zsrm_ros.messages.topics import NANOSECONDS, Content, Topic
 from zsrm_ros.receivers.ephemeris_cache import EphemerisCache
@@ -21,7 +22,12 @@ from zsrm_ros.ros.conversion import message_class, to_message
 from zsrm_ros.ros.health import Health
 from zsrm_ros.ros.inbox import Arrival, Inbox
 from zsrm_ros.ros.log import FindingLog
-from zsrm_ros.ros.parameters import PUBLISH_REGIONS, declare_parameters
+from zsrm_ros.ros.parameters import (
+    PUBLISH_REGIONS,
+    REGION_SATELLITES,
+    declare_parameters,
+    satellite_names,
+)
 from zsrm_ros.ros.qos import RAW_QOS, output_qos
 from zsrm_ros.ros.solver import Solver
 from zsrm_ros.solution import Solution
@@ -88,19 +94,20 @@ class ZsrmNode(Node):
             self._health.heard(epochs, time.monotonic())
 
     def _on_solution(self, arrival: Arrival, solution: Solution, localizer: Localizer) -> None:
-        stamp_ns = gnss_stamp_ns(solution.time) if self._chosen.stamp == "gnss" else None
+        gnss_ns = gnss_stamp_ns(solution.time) if self._chosen.stamp == "gnss" else None
+        stamp_ns = gnss_ns or arrival.stamp_ns
         frame = self._chosen.antenna_frame or arrival.frame_id or ANTENNA_FRAME
         wanted = {topic for topic, out in self._outlets.items() if out.get_subscription_count()}
-        if not self.get_parameter(PUBLISH_REGIONS).value:
-            wanted.discard(topics.REGIONS)
-        messages = self._outputs.messages(
-            solution, localizer.scene, stamp_ns or arrival.stamp_ns, frame, wanted
-        )
+        messages = self._outputs.messages(solution, localizer.scene, stamp_ns, frame, wanted)
         self._send([next(messages)])  # the fix
         if self._health:
             now_s = time.monotonic()
             self._health.solved(solution, now_s - arrival.arrived_s, now_s)
         self._send(messages)
+        if topics.REGIONS in wanted and self.get_parameter(PUBLISH_REGIONS).value:
+            names = satellite_names(self.get_parameter(REGION_SATELLITES).value)
+            regions = regions_to_show(solution, localizer, names)
+            self._send([self._outputs.region_message(solution, regions, stamp_ns)])
 
     def _report(self, now_s: float) -> None:
         findings = [STARTING]

@@ -3,6 +3,7 @@
 import difflib
 import math
 import os
+import re
 from contextlib import suppress
 from dataclasses import dataclass, fields
 from typing import Any
@@ -15,7 +16,8 @@ from zsrm_ros.gnss.frames import LocalFrame
 from zsrm_ros.messages.outputs import ENU_FRAME
 from zsrm_ros.settings import Option, Settings, checked, options
 
-PUBLISH_REGIONS = "publish_regions"  # the only one that can change while the node runs
+# The only ones that can change while the node runs.
+PUBLISH_REGIONS, REGION_SATELLITES = CHANGEABLE = "publish_regions", "region_satellites"
 OWN_OPTIONS: tuple[tuple[Option, Any], ...] = (
     (
         Option(
@@ -48,6 +50,7 @@ OWN_OPTIONS: tuple[tuple[Option, Any], ...] = (
     ),
     (Option("ephemeris_cache", bool, "Keep ephemerides on disk for the next start."), True),
     (Option(PUBLISH_REGIONS, bool, "Publish each satellite's shadow and reflection."), False),
+    (Option(REGION_SATELLITES, str, "Publish only these ones' regions, such as G05,C13."), None),
 )
 
 
@@ -61,6 +64,7 @@ class Parameters:
     max_backlog: float
     ephemeris_cache: bool
     publish_regions: bool
+    region_satellites: str | None
 
 
 def declare_parameters(node: Node) -> Parameters:
@@ -79,6 +83,12 @@ def declare_parameters(node: Node) -> Parameters:
     _warn_of_unknown(node, [name for name in given if not node.has_parameter(name)])
     own["origin"] = _origin(own["origin"])
     return Parameters(Settings(**settings), **own)
+
+
+def satellite_names(text: str) -> set[str]:
+    """From a list as people type it: `G05,C13` or `g5 c13`."""
+    named = re.findall(r"([A-Z])(\d+)", text.upper())
+    return {system + number.zfill(2) for system, number in named}
 
 
 def _declare(node: Node, option: Option, default: Any, given: Any) -> Any:
@@ -106,7 +116,7 @@ def _as_kind(option: Option, value: Any) -> Any:
 
 
 def _descriptor(option: Option) -> ParameterDescriptor:
-    fixed = option.name != PUBLISH_REGIONS
+    fixed = option.name not in CHANGEABLE
     descriptor = ParameterDescriptor(
         description=option.description, read_only=fixed, dynamic_typing=fixed
     )

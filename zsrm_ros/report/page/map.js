@@ -1,6 +1,6 @@
 // The city from above: a large map that can be moved, and an overview of the whole drive.
 
-const STREET_SCALE = 4.2; // pixels a metre
+const STREET_SCALE = 5.5; // pixels a metre
 const TRACK_BREAK_S = 30;
 const RECENT_EPOCHS = 15; // These stand out from the rest of the track.
 const ROOF_SHADES = 8;
@@ -151,8 +151,8 @@ class CityMap {
       const style = { fill: colour("set"), stroke: colour("track"), width: index ? 0.6 : 1.6 };
       view.paint(rings, { ...style, rule: "evenodd" });
     });
-    if (epoch.fix) view.mark(epoch.fix, 5, colour("track"));
-    if (epoch.truth) view.mark(epoch.truth, 3.5, colour("truth"));
+    if (epoch.fix) view.mark(epoch.fix, 4.5, colour("track"));
+    if (epoch.truth) view.mark(epoch.truth, 3, colour("truth"));
     this.drawScale();
     this.drawOverview(here);
   }

@@ -1,10 +1,31 @@
 // The sky plot: north is up, the zenith in the middle and the horizon at the rim.
 
 const HORIZON = 94; // in the SVG's units
+const BADGE = 14;
+const SPREADING_ROUNDS = 30;
 
 function onSky(azimuth, elevation) {
   const radius = HORIZON * (1 - elevation / (Math.PI / 2));
   return [radius * Math.sin(azimuth), -radius * Math.cos(azimuth)];
+}
+
+/** The same points, pushed apart until badges on them can all be read and clicked. */
+function spread(points) {
+  const moved = points.map((point) => [...point]);
+  for (let round = 0; round < SPREADING_ROUNDS; round++) {
+    moved.forEach((one, index) => {
+      for (const other of moved.slice(0, index)) {
+        const [x, y] = [one[0] - other[0], one[1] - other[1]];
+        const push = Math.max(BADGE - Math.hypot(x, y), 0) / 2;
+        const angle = Math.atan2(y, x);
+        [Math.cos(angle), Math.sin(angle)].forEach((share, axis) => {
+          one[axis] += push * share;
+          other[axis] -= push * share;
+        });
+      }
+    });
+  }
+  return moved;
 }
 
 function describe({ elevation, cn0, kind }) {
@@ -36,17 +57,19 @@ class SkyPlot {
     this.open.setAttribute("points", elevations.map(corner).join(" "));
     const focused = document.activeElement?.dataset.name;
     this.satellites.replaceChildren();
-    for (const satellite of epoch.sky) {
+    const places = spread(epoch.sky.map(({ azimuth, elevation }) => onSky(azimuth, elevation)));
+    for (const [index, satellite] of epoch.sky.entries()) {
       const group = addSvg(this.satellites, "g", {
         class: `satellite ${satellite.kind.style}`,
-        transform: `translate(${onSky(satellite.azimuth, satellite.elevation)})`,
+        transform: `translate(${places[index]})`,
         role: "button",
         tabindex: 0,
         "aria-pressed": satellite === chosen,
         "data-name": satellite.name,
       });
       addSvg(group, "title", {}, `${satellite.name}: ${describe(satellite)}`);
-      addSvg(group, "rect", { x: -7, y: -7, width: 14, height: 14, rx: satellite.kind.corner });
+      const square = { x: -BADGE / 2, y: -BADGE / 2, width: BADGE, height: BADGE };
+      addSvg(group, "rect", { ...square, rx: satellite.kind.corner });
       addSvg(group, "text", {}, satellite.name);
       if (satellite.name === focused) group.focus({ preventScroll: true });
     }

@@ -1,0 +1,40 @@
+"""Shadows and reflections for people to look at."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from zsrm_ros.arrays import Floats
+from zsrm_ros.solution import Sky, Solution
+
+if TYPE_CHECKING:
+    from zsrm_ros.geometry.regions import SatelliteRegions
+    from zsrm_ros.localizer import Localizer
+
+
+def regions_to_show(
+    solution: Solution, localizer: Localizer, satellites: Collection[str] = ()
+) -> dict[str, SatelliteRegions]:
+    """Those of the named satellites, or of all, over a whole area of interest.
+
+    The solution's own will not do: track searches only as far as its belief reaches.
+    """
+    area, sky, pool = solution.area, solution.sky, localizer.pool
+    if area is None or sky is None or pool is None or solution.frame is None:
+        return {}
+    names = sky.satellites.tolist()
+    rows = [row for row, name in enumerate(names) if not satellites or name in satellites]
+    area = replace(area, size_m=localizer.settings.area_size_m)
+    found = pool.submit(solution.frame, area, sky_directions(sky)[rows], polygons=True).result()
+    return {names[row]: regions for row, regions in zip(rows, found, strict=True)}
+
+
+def sky_directions(sky: Sky) -> Floats:
+    """Unit vectors to the satellites, in east, north and up."""
+    level = np.cos(sky.elevation_rad)
+    east, north = level * np.sin(sky.azimuth_rad), level * np.cos(sky.azimuth_rad)
+    return np.column_stack([east, north, np.sin(sky.elevation_rad)])
