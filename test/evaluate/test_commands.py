@@ -19,6 +19,7 @@ from zsrm_ros.evaluate.drives import DriveList
 from zsrm_ros.evaluate.recordings import label_drive
 from zsrm_ros.gnss.records import InertialPose
 from zsrm_ros.receivers.oem7.encoder import Oem7Encoder
+from zsrm_ros.settings import Settings
 from zsrm_ros.simulate.drive import Scenario
 
 NORTH = {"duration_s": 25}
@@ -53,7 +54,7 @@ def run(*words):
 
 
 def words_of(drive):
-    flags = flags_of(replace(drive.settings, workers=2))
+    flags = flags_of(replace(drive.settings, workers=Settings().workers))
     return [*drive.inputs, *flags, *(["--truth", drive.truth] if drive.truth else [])]
 
 

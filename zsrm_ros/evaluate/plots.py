@@ -24,6 +24,7 @@ COLOURS = {
 OVER_TIME = ("RTKLIB", "zsrm", "track")  # More lines than these hide each other.
 ERROR_TICKS_M = (0.3, 1, 3, 10, 30, 100)
 MAX_LINE_GAP_S = 15.0  # No line is drawn across a longer gap in the recording.
+LEGEND_INCHES = 0.4
 MAX_DRIVES = 12  # Beyond these a picture is unreadable, and the tables serve.
 
 
@@ -44,9 +45,11 @@ def _draw(
     path: Path,
 ) -> None:
     from matplotlib.figure import Figure
+    from matplotlib.layout_engine import ConstrainedLayoutEngine
 
-    inches = max(panel_inches[0] * grid[1], 6.0), panel_inches[1] * grid[0] + 0.4
-    figure = Figure(figsize=inches, layout="constrained")
+    inches = max(panel_inches[0] * grid[1], 6.0), panel_inches[1] * grid[0] + LEGEND_INCHES
+    foot = LEGEND_INCHES / inches[1]
+    figure = Figure(figsize=inches, layout=ConstrainedLayoutEngine(rect=(0, foot, 1, 1 - foot)))
     legend: dict[str, Any] = {}
     for index, result in enumerate(results):
         axes = figure.add_subplot(*grid, index + 1)
@@ -57,7 +60,7 @@ def _draw(
         handles, labels = axes.get_legend_handles_labels()
         legend |= dict(zip(labels, handles, strict=True))
     if legend:
-        figure.legend(legend.values(), legend, loc="outside lower center", ncols=6, frameon=False)
+        figure.legend(legend.values(), legend, loc="lower center", ncols=6, frameon=False)
     with atomic_path(path) as scratch:
         figure.savefig(scratch, dpi=100)
 

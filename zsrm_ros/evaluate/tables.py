@@ -119,7 +119,9 @@ def _five_metrics(scores: Scores) -> tuple[float, ...]:
 
 def _pair(name: str, figures: Mapping[str, Sequence[float]]) -> list[list[str]]:
     zsm, zsrm = figures["zsm"], figures["zsrm"]
-    change = f"{100 * (zsrm[0] / zsm[0] - 1):+.0f} %" if zsm[0] > 0 and zsrm[0] >= 0 else UNKNOWN
+    change = (
+        f"{round(100 * (zsrm[0] / zsm[0] - 1)):+} %" if zsm[0] > 0 and zsrm[0] >= 0 else UNKNOWN
+    )
     return [[name, "zsm", *map(number, zsm), ""], ["", "zsrm", *map(number, zsrm), change]]
 
 
