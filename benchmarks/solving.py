@@ -62,7 +62,7 @@ def measure_stages(drive: Whampoa) -> Iterator[Figure]:
         spent_s = defaultdict(float, reading=time.perf_counter() - started_s)
         summary = Summary((str(path),), settings, "")
         with Localizer(settings) as localizer, write_run(drive.scratch / "out", summary) as files:
-            for solution in localizer.run(epochs):
+            for solution in map(localizer.localize, epochs):
                 for stage, stage_s in solution.stage_times_s.items():
                     spent_s[_STAGE_WORDS.get(stage, stage)] += stage_s
                 started_s = time.perf_counter()

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import shapely
+from shapely.affinity import rotate
 from support.ray_casting import RayCaster
 from support.scenes import block, random_points, random_sky, towards
 
@@ -95,7 +96,7 @@ def test_second_moments_are_those_of_points_spread_over_the_modes():
 @pytest.mark.parametrize("street_deg", [0, 20, 44, 75, 130])
 def test_the_area_is_aligned_with_the_street(street_deg):
     sides = shapely.box(-50, 8, 50, 30), shapely.box(-50, -30, 50, -8)
-    plan = Plan(*(shapely.affinity.rotate(side, street_deg, (0, 0)) for side in sides))
+    plan = Plan(*(rotate(side, street_deg, (0, 0)) for side in sides))
     area = area_of_interest(plan, np.zeros(3), 120.0, 2.0)
     assert (np.degrees(area.rotation_rad) - street_deg + 45) % 90 == pytest.approx(45)
     assert area.polygon.area == pytest.approx(120**2)

@@ -60,6 +60,7 @@ class Tally:
         self.delays_agree += np.isclose(ours_m, delays_m, atol=0.01)[echoed].tolist()
 
     def check(self):
+        print("By Embree's class, and then ours:", self.classes.tolist())
         agreed = np.diag(self.classes)
         assert agreed.min() >= 100
         assert (agreed >= 0.999 * self.classes.sum(axis=0)).all()

@@ -51,6 +51,14 @@ def test_what_is_behind_the_wall_or_beyond_the_antenna_takes_nothing(form):
 
 
 @both_forms
+def test_a_warped_wall_does_not_hide_itself(form):
+    wall = [(-10, 0.004, 0), (10, -0.004, 0), (10, 0.004, 22), (-10, -0.004, 22)]
+    for first in range(4):
+        regions = form(Faces.from_polygons([np.roll(wall, first, axis=0)])).regions(AREA, SOUTH)
+        assert regions.reflection.area == pytest.approx(400, abs=0.5)
+
+
+@both_forms
 def test_buildings_outside_the_area_count(form):
     faces = Faces.concatenate([block(-10, 100, 10, 110, 52), block(30, -210, 40, -200, 152)])
     regions = form(faces).regions(AREA, SOUTH)

@@ -18,7 +18,7 @@ from zsrm_ros.gnss.point_fix import PointFix, point_fix
 from zsrm_ros.settings import Settings
 from zsrm_ros.solution import PositionSet, Solution, Status
 
-Matched = tuple[PositionSet, Sequence[SatelliteRegions]]
+Matched = tuple[PositionSet | None, Sequence[SatelliteRegions]]  # None: still to be cut
 MAP_SIGMA_M = 1.0  # Even a set that is a point is no surer than the walls that cut it.
 
 
@@ -59,12 +59,15 @@ class PublishedEstimator:
                 position_set, regions = wait()
             except GeometryError as error:
                 return replace(single, status=Status.NO_GEOMETRY, reason=str(error))
+            geometry_s = time.perf_counter() - started_s
+            assert site.scene is not None
+            position_set = position_set or matching.position_set(site.scene, regions)
             return replace(
                 _at_centroid(evidence, site, position_set, point_m[2], single),
                 position_set=position_set,
                 area=matching.area,
                 regions=dict(zip(signals.satellites.tolist(), regions, strict=True)),
-                stage_times_s={"geometry": time.perf_counter() - started_s},
+                stage_times_s={"geometry": geometry_s},
             )
 
         return finish
@@ -85,12 +88,12 @@ class PublishedEstimator:
 
     def _start(self, matching: Matching, site: Site, batch: bool) -> Callable[[], Matched]:
         """Give each worker whole epochs of a batch, or a share of one epoch's satellites."""
-        pool, scene = self._pool, site.scene
-        assert pool is not None and scene is not None
+        pool = self._pool
+        assert pool is not None
         if batch:
             return pool.call(match_in_worker, site.frame, matching).result
         pending = pool.submit(site.frame, matching.area, matching.directions, matching.reflections)
-        return lambda: (matching.position_set(scene, pending.result()), pending.result())
+        return lambda: (None, pending.result())
 
 
 def _antenna_up_m(evidence: Evidence, site: Site, point_m: Floats) -> float:

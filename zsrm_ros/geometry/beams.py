@@ -29,7 +29,7 @@ from zsrm_ros.geometry.lanes import load, store, trailing_zeros
 from zsrm_ros.geometry.tables import WIDTH, aligned_zeros, table
 from zsrm_ros.geometry.tree import MAX_LEVELS, TOP, Singles, Tree, range_in_boxes
 
-_FEW_FRAGMENTS = 8  # The joint bounds of more hardly shrink, and take long to find.
+_FEW_FRAGMENTS = 2  # The joint bounds of more hardly shrink, and take long to find.
 COPLANAR_M = 1e-3  # A face no farther in front of a surface is part of it, and hides nothing.
 
 
@@ -149,8 +149,11 @@ def _project_face(tree: Tree, face: int, beam: Beam, scratch: Scratch) -> int:
 
 
 @inner
-def carve(tree: Tree, beam: Beam, fragments: Fragments, scratch: Scratch) -> int:
-    """Take from the fragments all that faces hide. Returns how many faces took something."""
+def carve(tree: Tree, beam: Beam, own: int, fragments: Fragments, scratch: Scratch) -> int:
+    """Take from the fragments all that faces hide. Returns how many faces took something.
+
+    The surface's `own` face hides nothing, though in a surveyed model it may be warped.
+    """
     state, path, images = fragments.state, scratch.path, scratch.images
     bounds, node, level, found = joint_bounds(fragments), len(tree.boxes) - 1, ZERO, 0
     bits = _boxes_in_beam(beam, bounds, tree.boxes, node, images, level)
@@ -171,7 +174,7 @@ def carve(tree: Tree, beam: Beam, fragments: Fragments, scratch: Scratch) -> int
             node, level = link, level + 1
             bits = _boxes_in_beam(beam, bounds, tree.boxes, node, images, level)
             continue
-        count = _project_face(tree, link, beam, scratch)
+        count = 0 if link == own else _project_face(tree, link, beam, scratch)
         if count and subtract(fragments, scratch.flat, count, block):
             scratch.occluders[found] = link
             found += 1

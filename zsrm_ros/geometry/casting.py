@@ -42,6 +42,7 @@ from zsrm_ros.geometry.tree import (
 
 GRAZING = 1e-4  # The sine of the flattest angle at which a ray counts as meeting a plane.
 _LANDING_MARGIN_M = 0.1  # for rounding in single precision
+_NO_FACE = ZERO - 1
 _EAST, _NORTH = (1.0, 0.0, 0.0, 0.0), (0.0, 1.0, 0.0, 0.0)
 
 
@@ -104,7 +105,7 @@ def _cast_shadow(
     beam = beam_from(along, across, above, above, sky)
     landing = beam_from(square.x_axis, square.y_axis, above, above, sky)
     pieces = ZERO
-    for index in range(carve(tree, beam, fragments, scratch)):
+    for index in range(carve(tree, beam, _NO_FACE, fragments, scratch)):
         count = _part_over_area(tree, scratch.occluders[index], landing, half, scratch.ring)
         pieces = _emit(scratch, count, above, sky, fragments, out, pieces)
     return pieces
@@ -195,7 +196,8 @@ def _cast_echo(
     start_with(fragments, scratch.flat, count)
     for direction in (sky, echo):
         if fragments.state[COUNT]:
-            carve(tree, beam_from(across, upward, front, above, direction), fragments, scratch)
+            beam = beam_from(across, upward, front, above, direction)
+            carve(tree, beam, face, fragments, scratch)
     for index in range(fragments.state[COUNT]):
         # The excess path is twice the distance from the face, times the cosine of incidence.
         out.delays[pieces, 0], out.delays[pieces, 1] = twice * front[0], twice * front[1]

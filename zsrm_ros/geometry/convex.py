@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from zsrm_ros.arrays import Floats, Ints
 from zsrm_ros.geometry.compiling import ZERO, inline, inner
-from zsrm_ros.geometry.lanes import leading_zeros, load
+from zsrm_ros.geometry.lanes import leading_zeros, load, trailing_zeros
 from zsrm_ros.geometry.tables import WIDTH, aligned_zeros, table
 
 TOLERANCE_M = 1e-4  # An overlap or a gap thinner than this is none.
@@ -162,7 +162,7 @@ def last_block_near(fragments: Fragments, box: Bounds) -> int:
     return block
 
 
-@inner
+@inline
 def subtract(fragments: Fragments, occluder: Floats, count: int, last_block: int) -> bool:
     """Take a counter-clockwise convex polygon from the fragments. True if it took anything.
 
@@ -230,11 +230,14 @@ def _add_remains(fragments: Fragments, index: int, occluder: Floats, edges: int)
         sides = a * x + b * y + c
         partly_inside |= sides < -TOLERANCE_M
         partly_outside |= sides > TOLERANCE_M
-    if ~partly_inside & ((1 << min(edges, WIDTH)) - 1):
+    untested = -1 << min(edges, WIDTH)
+    if ~(partly_inside | untested):
         return False
-    for edge in range(edges):
-        if edge < WIDTH and not partly_outside >> edge & 1:
-            continue
+    may_cut = partly_outside | untested
+    following = trailing_zeros(may_cut)
+    while following < edges:
+        edge = following
+        following += 1 + trailing_zeros(may_cut >> min(edge + 1, WIDTH))
         if used + 4 * count > len(points) or state[COUNT] == len(fragments.spans):
             state[OVERFLOW], state[COUNT] = 1, fragments_before
             return False

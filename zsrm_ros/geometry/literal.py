@@ -36,7 +36,7 @@ class LiteralGeometry:
         ]
         indices = np.array(fans, dtype=np.int64).reshape(-1, 4).T
         self._corners_m = faces.vertices_m[indices[:3]]  # (3, triangles, 3)
-        self._normals = faces.normals[indices[3]]
+        self._faces, self._normals = indices[3], faces.normals[indices[3]]
 
     def regions(
         self, area: Area, direction: ArrayLike, reflections: bool = True
@@ -78,10 +78,12 @@ class LiteralGeometry:
         invisible = (
             plane & (self._triangle(other) + _ray(-sky))
             for other in self._in_beam(part_m, normal, sky)
+            if self._faces[other] != self._faces[index]
         )
         blocking = (
             (plane + reflection) & self._triangle(other)
             for other in self._in_beam(part_m, normal, echo, distances_m.max())
+            if self._faces[other] != self._faces[index]
         )
         for surface in chain(blocking, invisible):
             lost = _shape((surface + reflection) & ground)

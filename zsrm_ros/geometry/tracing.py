@@ -12,6 +12,7 @@ import numpy as np
 from zsrm_ros.arrays import Floats, Ints
 from zsrm_ros.geometry.compiling import entry, inline
 from zsrm_ros.geometry.convex import bounds_of
+from zsrm_ros.geometry.tables import table
 
 _FROM, _TO = 0, 1
 _EDGE, _STEP_OWN, _STEP_OTHER = 0, 1, 2
@@ -53,7 +54,10 @@ def trace_rings(vertices_m: Floats, starts: Ints, added: int) -> tuple[Floats, I
 
 
 @entry
-def _find_stretches(layout: Layout, near: Ints, crossings: Crossings, out: Stretches) -> bool:
+def _find_stretches(arrays: Layout, near: Ints, crossings: Crossings, out: Stretches) -> bool:
+    layout = Layout(
+        table(arrays.vertices, 2), table(arrays.starts, 1), arrays.added, table(arrays.bounds, 4)
+    )
     vertices, starts, bounds = layout.vertices, layout.starts, layout.bounds
     for piece in range(len(bounds)):
         count = starts[piece + 1] - starts[piece]

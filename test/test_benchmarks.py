@@ -1,0 +1,39 @@
+"""The benchmark still runs, and can fail. No time is asserted here."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+
+
+def python(*words, **variables):
+    return subprocess.run(
+        [sys.executable, *words],
+        cwd=ROOT,
+        env=os.environ | variables,
+        capture_output=True,
+        text=True,
+    )
+
+
+def test_a_part_prints_its_table(data):
+    done = python("-m", "benchmarks", "stages", "--epochs=3", ZSRM_DATA=str(data))
+    assert done.returncode == 0, done.stderr
+    assert "| Per epoch, `zsrm`: geometry |" in done.stdout
+
+
+def test_a_missed_bound_is_marked():
+    figures = "Figure('a', 2, '', 1.5, 5), Figure('b', 900, ' MB', 800, 1000, at_most=True)"
+    done = python("-Xutf8", "-c", f"from benchmarks.figures import *; print(table([{figures}]))")
+    assert done.stdout.splitlines()[2:] == [
+        "| a | 2.00 | ≥ 1.5 | ≥ 5: missed |",
+        "| b | 900 MB | ≤ 800 MB: missed | ≤ 1,000 MB |",
+    ]
+
+
+def test_missing_data_is_named(tmp_path):
+    done = python("-m", "benchmarks", ZSRM_DATA=str(tmp_path))
+    assert done.returncode == 2
+    assert "set ZSRM_DATA" in done.stderr
