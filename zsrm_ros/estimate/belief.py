@@ -36,7 +36,7 @@ class Belief:
     grid: Grid
     receiver: ReceiverState
     power: float = 1.0  # to which this epoch's likelihood is raised
-    familiar_s: float = 1.0  # how long the signals have been seen from about this spot
+    dwell_s: float = 1.0  # how long the signals have been seen from about this spot
     is_placed: bool = True  # If not, the grid was left behind.
     is_near: bool = True  # If not, only the height and the biases are worth keeping.
 
@@ -77,10 +77,9 @@ class Belief:
         noise_m2[PLACE, PLACE] += slip * (slipped_m2 - usual_m2)
         receiver = self.receiver.stepped(motion.step_m, noise_m2)
         # An epoch counts by the share that it adds to what was already seen from here.
-        familiar_s = self.familiar_s * math.exp(-distance_m / FRESH_M - elapsed_s / FRESH_S)
-        familiar_s += tick_s
-        power = TRACK_POWER * tick_s / max(familiar_s, 1.0)
-        return Belief(self.frame, grid.trimmed(max_size_m), receiver, power, familiar_s)
+        dwell_s = self.dwell_s * math.exp(-distance_m / FRESH_M) + tick_s
+        power = TRACK_POWER * tick_s / min(max(dwell_s, 1.0), FRESH_S)
+        return Belief(self.frame, grid.trimmed(max_size_m), receiver, power, dwell_s)
 
     def facing(self, look: Look, elapsed_s: float) -> Belief:
         """Ready for the look: in its frame, with its satellites' biases, and on its clock."""

@@ -20,6 +20,8 @@ from zsrm_ros.solution import PositionSet
 # What no number of epochs averages out: the offset between the map's frame and the orbits'.
 SYSTEMATIC_M = 0.4
 SYSTEMATIC_UP_M = 1.0
+# After a long stop the belief rests on one spot, whose own multipath never averages out.
+SPOT_M, LONG_STOP_S = 1.5, 180.0
 UNMATCHED_SPREAD = 0.4  # Without a map, echoes bias the ranges by this share of their variance.
 SPC_POWER = 0.5  # The belief has seen the same ranges already.
 BUILT_ON_WEIGHT = 1e-3
@@ -30,7 +32,8 @@ def describe(
 ) -> tuple[PositionSet, Floats, Floats]:
     """The set, the selected mode's centroid, and the whole belief's covariance about that."""
     scene, grid = look.site.scene, belief.grid.trimmed(settings.area_size_m)
-    unseen_m2 = np.eye(2) * SYSTEMATIC_M**2
+    spot_m = SPOT_M * (1 - np.exp(-belief.dwell_s / LONG_STOP_S))
+    unseen_m2 = np.eye(2) * (SYSTEMATIC_M**2 + spot_m**2)
     if not is_matched:
         unseen_m2 += UNMATCHED_SPREAD * grid.moments[1]
     grid = grid.spread((1.0, unseen_m2))

@@ -51,7 +51,7 @@ class MapDoubt:
         )
 
     def visibility(self, shaded: Floats) -> Floats:
-        """The probability of LOS, from that of lying in the shadow. Both are (directions, cells)."""
+        """The probability of LOS, from that of being in shadow. Both are (directions, cells)."""
         return (1 - self.blockage[:, None]) * (1 - shaded * (1 - self.leak[:, None]))
 
 

@@ -17,7 +17,7 @@ from zsrm_ros.estimate.scoring import score
 from zsrm_ros.gnss.frames import LocalFrame
 from zsrm_ros.gnss.least_squares import robust_fit
 
-SPREAD_SHARE = 0.25  # The first belief's sigma, so that the area reaches two of them each way.
+SPREAD_SHARE = 0.2  # The first belief's sigma, as a share of the area's side.
 FIRST_HEIGHT_SIGMA_M = 15.0
 UNKNOWN_M = 1e4
 WELL_FITTED_M = 3.0  # A system's bias is taken from one epoch only if the fit is this sure.

@@ -99,11 +99,10 @@ def _on_worse_maps(course: Course) -> Run:
     """Walls up to 1 m out, heights 20 % out, and a tenth of the buildings gone."""
     city = load_city(course.drive.settings)
     as_geojson: dict[str, Any] = {"map_crs": None, "map_origin": None, "height_property": None}
+    as_geojson["map_heights"] = "auto"
     with tempfile.TemporaryDirectory() as folder:
         maps = [write_perturbed(city, Path(folder, f"{seed}.geojson"), seed) for seed in MAP_SEEDS]
-        return Run.pooled(
-            _run(course, map=(str(path),), map_heights="auto", **as_geojson) for path in maps
-        )
+        return Run.pooled(_run(course, map=(str(path),), **as_geojson) for path in maps)
 
 
 def _after_gaps(course: Course) -> str:

@@ -16,6 +16,7 @@ from zsrm_ros.gnss.point_fix import MIN_SATELLITES, rough_fix
 from zsrm_ros.gnss.records import Ephemeris, Epoch
 from zsrm_ros.gnss.signals import Signals
 from zsrm_ros.gnss.time import GpsTime
+from zsrm_ros.gnss.velocity import with_sound_doppler
 
 PLAUSIBLE_RANGES_M = (1.0e7, 6.0e7)  # any orbit, with tens of milliseconds of receiver clock
 PLAUSIBLE_ORBITS_M = (2.0e7, 5.0e7)
@@ -95,7 +96,7 @@ class Corrector:
             second_codes=epoch.codes[rows, 1],
         )
         kept &= (elevation_rad >= self._mask_rad) & (self._place is not None)
-        return self._less_tilt(signals.select(kept), dispersion[kept])
+        return self._less_tilt(with_sound_doppler(signals.select(kept)), dispersion[kept])
 
     def _less_tilt(self, signals: Signals, dispersion: Floats) -> Signals:
         """Take off the ionosphere that the second band shows the broadcast model to miss."""

@@ -21,7 +21,8 @@ class Fit:
 def weighted_fit(design: Floats, values: Floats, weights: Floats, prior_weights: Floats) -> Fit:
     """Weights are inverse variances. Each unknown's prior is centred on zero."""
     weighted = design.T * weights
-    covariance: Floats = np.linalg.inv(weighted @ design + np.diag(prior_weights + _RIDGE))
+    normal = weighted @ design + np.diag(prior_weights + _RIDGE)
+    covariance = np.asarray(np.linalg.inv(normal), float)
     estimate = covariance @ (weighted @ values)
     return Fit(estimate, covariance, values - design @ estimate)
 

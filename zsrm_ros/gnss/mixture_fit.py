@@ -60,7 +60,8 @@ def mixture_update(prior: Gaussians, measured: Measurements) -> Gaussians:
     def solve(weights: Floats) -> tuple[Floats, Floats, Floats]:
         weighted = design.T * (weights * measured.shares)[..., None, :]
         normal = weighted @ design + information
-        changes: Floats = np.linalg.solve(normal, weighted @ innovations[..., None])[..., 0]
+        pulls = weighted @ innovations[..., None]
+        changes = np.asarray(np.linalg.solve(normal, pulls), float)[..., 0]
         return changes, normal, innovations - changes @ design.T
 
     # A fit that takes all for wild comes first, to tame measurements that are far out.
@@ -74,7 +75,7 @@ def mixture_update(prior: Gaussians, measured: Measurements) -> Gaussians:
     log_mass += (np.linalg.slogdet(information)[1] - np.linalg.slogdet(normal)[1]) / 2
     best = log_mass.max(axis=1)
     mass = np.exp(log_mass - best[:, None])
-    spreads: Floats = np.linalg.inv(normal)
+    spreads = np.asarray(np.linalg.inv(normal), float)
     change, spread = _merge(mass / mass.sum(axis=1, keepdims=True), changes, spreads)
 
     gain = prior.covariances[:, :, :seen] @ information[:, 0]

@@ -8,11 +8,11 @@ from zsrm_ros.arrays import Floats
 from zsrm_ros.gnss.range_changes import common_jump_m
 from zsrm_ros.gnss.signals import Signals
 
-SMOOTH_GAP_S = 2.5
+MAX_GAP_S = 2.5
 CORRELATION_S = 1.0  # of the code's multipath
-DRIFT_M2PS = 0.03  # of a strong, direct signal's summed Doppler
-ECHO_DRIFT_M2PS = 3.0
-LATE_M2 = 100.0
+DRIFT_HZ = 0.02  # The summed Doppler's variance grows by this share of the code's each second,
+ECHO_DRIFT_M2PS = 4.0  # and by this too for an echo, which comes from elsewhere in the sky.
+LATE_M2 = 100.0  # what being an echo adds to the code's variance
 RESTART_SIGMAS = 4.0
 
 
@@ -28,12 +28,12 @@ class RangeSmoother:
         last, ranges_m = self._last, signals.pseudorange_m.copy()
         noise_m2 = sigma_m**2 + (1 - direct) ** 2 * LATE_M2
         variance_m2 = noise_m2.copy()
-        if last is not None and 0 < (elapsed_s := signals.time - last.time) < SMOOTH_GAP_S:
+        if last is not None and 0 < (elapsed_s := signals.time - last.time) < MAX_GAP_S:
             now, before = np.nonzero(signals.satellites[:, None] == last.satellites)
             rates_mps = (signals.range_rate_mps[now] + last.range_rate_mps[before]) / 2
             surprise_m = ranges_m[now] - last.pseudorange_m[before] - rates_mps * elapsed_s
             surprise_m -= common_jump_m(surprise_m)
-            drift_m2ps = DRIFT_M2PS * sigma_m[now] ** 2 + ECHO_DRIFT_M2PS * (1 - direct[now]) ** 2
+            drift_m2ps = DRIFT_HZ * sigma_m[now] ** 2 + ECHO_DRIFT_M2PS * (1 - direct[now]) ** 2
             carried_m2 = self._variance_m2[before] + drift_m2ps * elapsed_s
             total_m2 = carried_m2 + noise_m2[now] * max(CORRELATION_S / elapsed_s, 1.0)
             held = surprise_m**2 < RESTART_SIGMAS**2 * total_m2

@@ -1,6 +1,6 @@
 """Velocity from one epoch's Doppler."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from zsrm_ros.gnss.signals import Signals
 
 STRONG_SIGMA_MPS = 0.05
 WEAK_SIGMA_MPS = 1.0
+MAX_SCATTER_MPS = 150.0  # of range rates. A vehicle causes less, and the orbits hundreds.
 CLIMB_SIGMA_MPS = 0.5  # a road vehicle's
 
 
@@ -26,6 +27,24 @@ def own_range_rates_mps(signals: Signals, receiver_ecef_m: Floats) -> Floats:
     towards_m = signals.position_ecef_m - receiver_ecef_m
     distance_m = np.sqrt((towards_m**2).sum(axis=1))
     return signals.range_rate_mps - (signals.velocity_ecef_mps * towards_m).sum(axis=1) / distance_m
+
+
+def with_sound_doppler(signals: Signals) -> Signals:
+    """Some converters write Doppler with the other sign, or a constant. The orbits tell which."""
+    measured = np.isfinite(signals.range_rate_mps)
+    if measured.sum() < MIN_SATELLITES:
+        return signals
+    own_mps = own_range_rates_mps(signals, signals.receiver_ecef_m)[measured]
+    if _scatter_mps(own_mps) < MAX_SCATTER_MPS:
+        return signals
+    flips = _scatter_mps(own_mps - 2 * signals.range_rate_mps[measured]) < MAX_SCATTER_MPS
+    return replace(signals, range_rate_mps=signals.range_rate_mps * (-1.0 if flips else np.nan))
+
+
+def _scatter_mps(rates_mps: Floats) -> float:
+    """The width of the middle two thirds."""
+    ordered, sixth = np.sort(rates_mps), len(rates_mps) // 6
+    return float(ordered[-1 - sixth] - ordered[sixth])
 
 
 def doppler_velocity(signals: Signals) -> Velocity | None:
