@@ -4,7 +4,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --prefer-binary --constraint requirements-lock.txt
-JOBS ?= auto
+JOBS ?= logical
 
 export ZSRM_DATA ?= $(CURDIR)/../shared/data
 export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST
@@ -26,7 +26,8 @@ demo: $(VENV)/.ready ## Play a simulated drive through the real node
 	$(BIN)/zsrm demo
 
 test: $(VENV)/.ready-dev ## Run pytest, then ruff, mypy and import-linter
-	$(BIN)/python -m pytest --numprocesses $(JOBS) --maxprocesses 4 --dist loadfile $(PYTEST_ARGS)
+	$(BIN)/python -m pytest --numprocesses $(JOBS) --maxprocesses 4 --dist loadfile \
+		--no-loadscope-reorder $(PYTEST_ARGS)
 	@$(MAKE) --no-print-directory lint
 
 lint: $(VENV)/.ready-dev ## Run only ruff, mypy and import-linter

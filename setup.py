@@ -42,6 +42,7 @@ setup(
         "shapely>=2.0",
         "scikit-learn>=1.4",
         "numba>=0.59",
+        "llvmlite>=0.42",
         "contourpy>=1.0.7",
         "pyproj>=3.6",
         "lxml>=5.2",

@@ -11,6 +11,11 @@ settings.load_profile("seeded")
 os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
 
 
+def pytest_collection_modifyitems(items):
+    """The longest files first, so that parallel workers end together."""
+    items.sort(key=lambda item: item.path.parent.name not in ("install", "ros"))
+
+
 @pytest.fixture(scope="session")
 def data():
     """The folder of public test data."""

@@ -129,10 +129,15 @@ def test_pip_installs_from_a_git_url(source, dependencies, drive, tmp_path):
     check_solve([programs / "zsrm"], drive, tmp_path, with_map=False)
 
 
+@pytest.fixture(scope="module")
+def colcon(dependencies, tmp_path_factory):
+    parts = (f"colcon-{part}" for part in COLCON)
+    return new_environment(tmp_path_factory.mktemp("colcon"), *parts, *dependencies) / "colcon"
+
+
 @pytest.mark.parametrize("flags", [[], ["--symlink-install"]], ids=["copied", "linked"])
-def test_colcon_builds_the_layout_that_ros_expects(source, dependencies, drive, tmp_path, flags):
-    programs = new_environment(tmp_path, *(f"colcon-{part}" for part in COLCON), *dependencies)
-    run(programs / "colcon", "build", "--base-paths", source.parent, *flags, cwd=tmp_path)
+def test_colcon_builds_the_layout_that_ros_expects(source, colcon, drive, tmp_path, flags):
+    run(colcon, "build", "--base-paths", source.parent, *flags, cwd=tmp_path)
     assert [path.name for path in (tmp_path / "install").glob("*/") if path.is_dir()] == [
         "zsrm_ros"
     ]

@@ -46,6 +46,12 @@ def strongest(epoch):
     return str(epoch.satellites[epoch.cn0_dbhz[:, 0].argmax()])
 
 
+def thinned(record, count=3):
+    if not isinstance(record, Epoch):
+        return record
+    return replace(record, **{k: v[:count] for k, v in vars(record).items() if k != "time"})
+
+
 def inertial_log(number):
     """CORRIMU, with the short header that SPAN's fast logs have."""
     covered = frames.SHORT_SYNC + struct.pack("<BHHI", 60, 2264, 2400, number) + bytes(60)
@@ -204,12 +210,16 @@ def test_without_ephemerides_there_is_no_fix_but_a_remedy(node):
     assert node.status("ephemerides", strongest(drive.epochs[-1])).level == WARN
 
 
-def test_three_satellites_give_no_fix(node, drive):
-    def thinned(record):
-        if not isinstance(record, Epoch):
-            return record
-        return replace(record, **{k: v[:3] for k, v in vars(record).items() if k != "time"})
+def test_in_a_tunnel_only_the_odometry_coasts(node, drive):
+    tunnel = [thinned(epoch, 0) for epoch in drive.epochs[10:20]]
+    statuses = check(node, drive, [*until_epoch(drive, 10), *tunnel, *drive.epochs[20:25]])
+    fixes = node.received[topics.FIX]
+    assert [fix.status.status for fix in fixes] == [0] * 10 + [-1] * 10 + [0] * 5
+    assert (statuses[10], statuses[19]) == ("coasting", "no_fix_too_few_satellites")
+    assert stamp_ns(node.message(topics.ODOMETRY, 10)) == stamp_ns(fixes[10])
 
+
+def test_three_satellites_give_no_fix(node, drive):
     statuses = check(node, drive, map(thinned, until_epoch(drive, 3)))
     assert statuses == ["no_fix_too_few_satellites"] * 3
     assert node.status("fix", "too few satellites").level == ERROR

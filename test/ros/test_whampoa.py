@@ -31,8 +31,11 @@ def test_the_node_gives_the_positions_of_zsrm_solve(data, tmp_path):
     subprocess.run([ZSRM, "solve", log, "--out", tmp_path, *flags], check=True)
     with (tmp_path / "track.csv").open() as file:
         columns = ("latitude_deg", "longitude_deg", "height_m")
-        solved = np.array([[float(r[c] or "nan") for c in columns] for r in csv.DictReader(file)])
+        rows = list(csv.DictReader(file))
+    solved = np.array([[float(row[column] or "nan") for column in columns] for row in rows])
+    solved[[row["status"] == "coasting" for row in rows]] = np.nan
     assert len(solved) >= (1500 if WHOLE else STRETCH_EPOCHS)
+    assert (tmp_path / "report.html").stat().st_size < 15e6
 
     words = [observations, *(f"--nav={path}" for path in nav), f"--rate={5 if WHOLE else 25}"]
     with (
@@ -41,7 +44,8 @@ def test_the_node_gives_the_positions_of_zsrm_solve(data, tmp_path):
     ):
         node.wait(lambda: play.poll() is not None, timeout_s=1200)
         assert play.returncode == 0, play.stderr.read()
-        assert node.figures("timing")["epochs skipped"] == "0"
+        timing = node.figures("timing")
+        assert timing["epochs skipped"] == "0"
         node.message(topics.FIX, len(solved) - 1)
 
     fixes = node.received[topics.FIX]
@@ -49,6 +53,7 @@ def test_the_node_gives_the_positions_of_zsrm_solve(data, tmp_path):
     share = np.mean([fix.status.status == 0 for fix in fixes])
     apart_m = np.abs(published - solved) * [111_000, 103_000, 1]
     print(f"{share:.1%} of {len(fixes)} epochs have a fix, within {np.nanmax(apart_m):.4f} m")
+    print(timing)
     assert share >= 0.99
     assert np.array_equal(np.isnan(published), np.isnan(solved))
     assert np.nanmax(apart_m) < 0.001

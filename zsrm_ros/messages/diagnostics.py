@@ -54,7 +54,11 @@ STATUS_WORDS = {
         "Fallback fix: a geometry worker died or hung",
         "It is replaced. If this repeats, check the computer's memory and load.",
     ),
-    Status.COASTING: (Level.WARN, "Coasting on too few satellites", ""),
+    Status.COASTING: (
+        Level.WARN,
+        "No fix: coasting on too few satellites",
+        "The odometry and the set carry on for a few seconds.",
+    ),
     Status.TOO_FEW_SATELLITES: (
         Level.ERROR,
         "No fix: too few satellites",

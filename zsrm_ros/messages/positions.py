@@ -1,5 +1,7 @@
 """The messages that programs consume: fix, odometry, origin and outline."""
 
+import math
+
 import numpy as np
 import shapely
 
@@ -7,7 +9,7 @@ from zsrm_ros.arrays import Floats
 from zsrm_ros.gnss.frames import LocalFrame
 from zsrm_ros.messages.placement import Placement
 from zsrm_ros.messages.topics import Content
-from zsrm_ros.solution import Solution
+from zsrm_ros.solution import Solution, Status
 
 # sensor_msgs/NavSatStatus and NavSatFix. QZSS has no bit of its own, and complements GPS.
 STATUS_NO_FIX, STATUS_FIX = -1, 0
@@ -21,19 +23,24 @@ VELOCITY_VARIANCE_M2PS2 = 0.25  # nominal: Doppler among reflections is good to 
 def fix(solution: Solution, header: Content) -> Content:
     satellites = [] if solution.sky is None else solution.sky.satellites.tolist()
     service = sum({SERVICE_BITS.get(satellite[0], 0) for satellite in satellites})
-    status = STATUS_FIX if solution.status.has_fix else STATUS_NO_FIX
-    content = {
+    service = service or SERVICE_BITS["G"]
+    # Filters take a NavSatFix for a new measurement, which a coasted position is not.
+    if not solution.status.has_fix or solution.status is Status.COASTING:
+        return {
+            "header": header,
+            "status": {"status": STATUS_NO_FIX, "service": service},
+            **dict.fromkeys(("latitude", "longitude", "altitude"), math.nan),
+            "position_covariance_type": COVARIANCE_UNKNOWN,
+        }
+    return {
         "header": header,
-        "status": {"status": status, "service": service or SERVICE_BITS["G"]},
+        "status": {"status": STATUS_FIX, "service": service},
         "latitude": float(solution.latitude_deg),
         "longitude": float(solution.longitude_deg),
         "altitude": float(solution.height_m),
-        "position_covariance_type": COVARIANCE_UNKNOWN,
+        "position_covariance": solution.covariance_m2.flatten(),
+        "position_covariance_type": COVARIANCE_APPROXIMATED,
     }
-    if solution.status.has_fix:
-        content["position_covariance"] = solution.covariance_m2.flatten()
-        content["position_covariance_type"] = COVARIANCE_APPROXIMATED
-    return content
 
 
 def origin(frame: LocalFrame, header: Content) -> Content:
