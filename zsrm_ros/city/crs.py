@@ -236,7 +236,9 @@ def _check_datum_shift(crs: pyproj.CRS, place: Floats, findings: Findings) -> No
 
 @lru_cache(maxsize=256)
 def _doubt_of_shift(datum: pyproj.CRS, longitude_deg: float, latitude_deg: float) -> str | None:
-    area = AreaOfInterest(longitude_deg, latitude_deg, longitude_deg, latitude_deg)
+    place, limits = np.array([longitude_deg, latitude_deg]), np.array([180.0, 90.0])
+    corners = np.clip([place - 1e-4, place + 1e-4], -limits, limits)  # PROJ 9.2 ignores a point.
+    area = AreaOfInterest(*corners.ravel().tolist())
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         group = TransformerGroup(datum, "EPSG:4326", area_of_interest=area)
