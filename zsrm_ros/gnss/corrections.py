@@ -22,6 +22,8 @@ PLAUSIBLE_RANGES_M = (1.0e7, 6.0e7)  # any orbit, with tens of milliseconds of r
 PLAUSIBLE_ORBITS_M = (2.0e7, 5.0e7)
 MAX_SATELLITE_CLOCK_S = 0.1
 MAX_RANGE_RATE_MPS = 5000.0
+PLAUSIBLE_CN0_DBHZ = (0.0, 80.0)
+MAX_CARRIER_CYCLES = 1e11
 # The rough height is smoothed, or its noise would reach the carrier through the troposphere.
 HEIGHT_SMOOTHING_S = 20.0
 HEIGHT_RESTART_M = 500.0
@@ -50,6 +52,7 @@ class Corrector:
 
     def correct(self, epoch: Epoch) -> Signals:
         """The signals above the mask. None has a row until a first position is known."""
+        epoch = _plausible(epoch)
         rows, ephemerides = self._usable(epoch)
         raw_m = epoch.pseudorange_m[rows]
         states = _states_at_transmission(ephemerides, epoch.time, raw_m[:, 0])
@@ -117,10 +120,9 @@ class Corrector:
         )
 
     def _usable(self, epoch: Epoch) -> tuple[list[int], list[Ephemeris]]:
-        low_m, high_m = PLAUSIBLE_RANGES_M
         rows, ephemerides, lacking = [], [], []
         for row, satellite in enumerate(epoch.satellites.tolist()):
-            if not low_m < epoch.pseudorange_m[row, 0] < high_m:
+            if math.isnan(epoch.pseudorange_m[row, 0]):
                 continue
             if ephemeris := self._navigation.ephemeris(satellite, epoch.time):
                 rows.append(row)
@@ -152,6 +154,20 @@ class Corrector:
             memory = math.exp(-abs(time - self._placed_at) / HEIGHT_SMOOTHING_S)
             place = replace(place, height_m=place.height_m + memory * drop_m)
         self._place, self._placed_at = place, time
+
+
+def _plausible(epoch: Epoch) -> Epoch:
+    """What no receiver can have measured counts as not measured."""
+
+    def within(values: Floats, low: float, high: float) -> Floats:
+        return np.where((values > low) & (values < high), values, np.nan)
+
+    return replace(
+        epoch,
+        pseudorange_m=within(epoch.pseudorange_m, *PLAUSIBLE_RANGES_M),
+        carrier_cycles=within(epoch.carrier_cycles, -MAX_CARRIER_CYCLES, MAX_CARRIER_CYCLES),
+        cn0_dbhz=within(epoch.cn0_dbhz, *PLAUSIBLE_CN0_DBHZ),
+    )
 
 
 def _states_at_transmission(ephemerides: list[Ephemeris], time: GpsTime, raw_m: Floats) -> States:

@@ -10,7 +10,7 @@ from zsrm_ros.gnss.time import GpsTime
 
 EVERY_S = 1.9
 MEMORY_S = 60.0
-MIN_SATELLITES = 6
+MIN_SATELLITES = 8  # With fewer, late ranges can agree with each other by chance.
 SETTLED_FIXES = 5
 # Reflections lift a street's fixes by metres to tens of metres; a forgotten geoid is 20-100 m.
 IMPLAUSIBLE_M = 12.0
