@@ -95,6 +95,8 @@ class Localizer:
             solution = finish_estimate()
             if no_fix is not None and not solution.status.has_fix:
                 solution = no_fix
+            elif no_fix is not None:
+                solution = replace(solution, reason=f"{no_fix.reason}; the last fix is carried on")
             self._frame = solution.frame or self._frame
             times_s = prepared.stage_times_s | solution.stage_times_s
             spent_s = begin_s + time.perf_counter() - resumed_s

@@ -81,7 +81,7 @@ def test_the_raster_agrees_with_geos_on_footprints_and_shadows(scene):
     plain = ~inside & (shapely.distance(regions.shadow.boundary, points) > 3)
     in_shadow = shapely.contains(regions.shadow, points)
     assert 0.05 < in_shadow[plain].mean() < 0.95
-    assert shaded[plain] == pytest.approx(in_shadow[plain], abs=0.05)
+    assert shaded[plain] == pytest.approx(1.0 * in_shadow[plain], abs=0.05)
 
 
 def test_unmapped_ground_is_not_taken_for_open_sky(scene):

@@ -181,6 +181,17 @@ def test_pseudoranges_alone_are_enough(drive, tmp_path):
     assert scores.holds_truth >= 0.9
 
 
+def test_a_noisy_receiver_gets_a_larger_set(drive, tmp_path):
+    random = np.random.default_rng(0)
+
+    def noisy(epoch, _):
+        return longer(epoch, random.normal(0, 8, len(epoch.satellites)))
+
+    scores = Outing(drive, tmp_path, noisy, map=()).scores(20)
+    assert scores.holds_truth >= 0.9
+    assert scores.median_area_m2 > 2 * Outing(drive, tmp_path, map=()).scores(20).median_area_m2
+
+
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize(("method", "seed"), [("track", 0), ("track", 1), ("soft", 2)])
 def test_mangled_epochs_give_a_sound_answer_or_none(drive, tmp_path, method, seed):

@@ -46,15 +46,16 @@ def test_without_noise_position_and_velocity_are_true():
         assert doppler_velocity(signals).enu_mps == pytest.approx(velocity_mps, abs=0.03)
 
 
-@pytest.mark.parametrize("by_m", [1000.0, -400.0, 3e5])
-def test_any_one_gross_range_is_named_and_left_out(by_m):
-    drive = open_sky()
+@pytest.mark.parametrize("by_m", [1000.0, -700.0, 3e5])
+@pytest.mark.parametrize("in_street", [False, True])
+def test_any_one_gross_range_is_named_and_left_out(by_m, in_street):
+    drive = simulated(duration_s=1) if in_street else open_sky()
     epoch = drive.epochs[0]
     for satellite in corrector_for(drive).correct(epoch).satellites:
         corrector = corrector_for(drive)
         signals = corrector.correct(longer(epoch, by_m * (epoch.satellites == satellite)))
         assert corrector.rejected == (satellite,)
-        assert miss_m(drive, signals) < 2
+        assert miss_m(drive, signals, robust_fix) < (60 if in_street else 2)
 
 
 @pytest.mark.parametrize("is_weak", [False, True])

@@ -19,7 +19,7 @@ from zsrm_ros.settings import Settings
 
 ECHO_SHARE = 0.14  # of LOS signals, those that have an echo too
 SPLIT_VOTE_POWER = 0.8  # A unanimous vote's odds count in full.
-ECHO_CLASS_POWER = 0.3  # The classifiers can barely tell LOS+NLOS from LOS-only.
+ECHO_CLASS_POWER = 0.25  # The classifiers can barely tell LOS+NLOS from LOS-only.
 STRONG_SIGMA_M = 1.5  # It doubles with every 6 dB less, as a tracking loop's noise does.
 MAX_SIGMA_M = 6.0
 MAX_WEAKNESS = 10.0
@@ -38,9 +38,11 @@ class Reception:
     los_probability: Floats
     echo_odds: Floats  # of LOS+NLOS against LOS-only, over the prior odds
     weakness: Floats  # noise over that of a strong signal
+    sigma_m: Floats  # of the range, if it is on time
 
     @classmethod
-    def of(cls, evidence: Evidence, settings: Settings) -> Reception:
+    def of(cls, evidence: Evidence, settings: Settings, code_noise: float = 1.0) -> Reception:
+        """`code_noise` is this receiver's, over a good one's."""
         vote = evidence.classification
         assert vote is not None
         weakness = 10 ** (vote.below_level_db / 20)
@@ -56,12 +58,8 @@ class Reception:
             los_probability=odds / (1 + odds),
             echo_odds=(echo_odds / _odds(ECHO_SHARE)) ** echo_power,
             weakness=weakness.clip(1.0, MAX_WEAKNESS),
+            sigma_m=code_noise * (STRONG_SIGMA_M * weakness).clip(STRONG_SIGMA_M, MAX_SIGMA_M),
         )
-
-    @property
-    def sigma_m(self) -> Floats:
-        """The noise of each range, if it is on time."""
-        return np.minimum(STRONG_SIGMA_M * self.weakness, MAX_SIGMA_M)
 
     @property
     def trust(self) -> Floats:

@@ -70,7 +70,7 @@ class Tracker:
 
     def begin(self, evidence: Evidence, batch: bool) -> Callable[[], Solution]:
         signals, size_m = evidence.signals, self._settings.area_size_m
-        reception = Reception.of(evidence, self._settings)
+        reception = Reception.of(evidence, self._settings, self._odometer.code_noise.factor)
         near_m = self.belief.position_ecef_m if self.belief else signals.receiver_ecef_m
         motion = self._odometer.update(
             signals, near_m, reception.weakness, reception.los_probability

@@ -7,6 +7,7 @@ import numpy as np
 
 from zsrm_ros.arrays import Floats
 from zsrm_ros.gnss import range_changes, vehicle
+from zsrm_ros.gnss.code_noise import CodeNoise
 from zsrm_ros.gnss.mixture_fit import Measurements, mixture_update
 from zsrm_ros.gnss.range_changes import (
     CLOCK_JUMP_M,
@@ -49,6 +50,7 @@ class Odometer:
         self._course = np.array([1.0, 0.0])
         self._standing = 0.5
         self._clock_slip_mps = 0.0
+        self.code_noise = CodeNoise()
 
     def update(
         self, signals: Signals, position_ecef_m: Floats, weakness: Floats, direct: Floats
@@ -79,6 +81,8 @@ class Odometer:
             self._hold_if_standing(step_m, covariance_m2, elapsed_s)
             covariance_m2 *= max(CORRELATION_S / elapsed_s, 1.0)
             self._follow_code_clock(step_m, covariance_m2, signals, changes, elapsed_s)
+            surprises_m = less_milliseconds(changes.code_m) - _range_steps_m(signals, step_m)
+            self.code_noise.update(surprises_m, weakness, elapsed_s)
         return Motion(elapsed_s, step_m, covariance_m2, state[VELOCITY])
 
     def _learn_clock_rate(self, rates_mps: Floats, changes: Changes, elapsed_s: float) -> None:
@@ -112,7 +116,7 @@ class Odometer:
             parts.append(range_changes.by_carrier(signals, carrier_m, direct))
         if np.isnan(rates_mps).all():
             code_m = _on_clock(changes.code_m, signals, state[STEP])
-            parts.append(range_changes.by_code(signals, code_m, weakness))
+            parts.append(range_changes.by_code(signals, code_m, weakness * self.code_noise.factor))
         return Measurements.joined(parts)
 
     def _hold_if_standing(self, step_m: Floats, covariance_m2: Floats, elapsed_s: float) -> None:

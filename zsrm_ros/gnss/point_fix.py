@@ -74,7 +74,9 @@ def rough_fix(
             low_m, high_m = PLAUSIBLE_HEIGHTS_M
             on_earth = low_m < LocalFrame.at(position_m).height_m < high_m
             return RoughFix(position_m, kept) if on_earth else None
-        culprit = np.flatnonzero(kept)[np.argmax(errors_m)]
+        # In metres, a strong signal would push its error onto the weak ones.
+        significance = (errors_m > GROSS_RESIDUAL_M) * errors_m / noise[kept]
+        culprit = np.flatnonzero(kept)[np.argmax(significance)]
         if kept.sum() < MIN_SATELLITES + 2 and noise[culprit] < FALSE_LOCK_NOISE:
             break  # One spare range shows that there is a fault, but not whose it is.
         kept[culprit] = False
