@@ -36,11 +36,10 @@ def measure(drive: Whampoa) -> Iterator[Figure]:
         latencies_ms.append((time.time_ns() - stamp.sec * topics.NANOSECONDS - stamp.nanosec) / 1e6)
         fixed.append(fix.status.status >= 0)
 
-    # The node builds only what someone listens to, so this listens to what RViz would.
-    heard = topics.POSITION_SET, topics.MARKERS, topics.BUILDINGS
     started_s = time.perf_counter()
-    with PrivateNode({"map": drive.map, **HEIGHTS_M}, drive.scratch / "node", heard) as node:
+    with PrivateNode({"map": drive.map, **HEIGHTS_M}, drive.scratch / "node", ()) as node:
         watch, qos = MemoryWatch(node.process.pid), output_qos(topics.FIX, KEPT_MESSAGES)
+        _listen_as_rviz_would(node)
         fixes = node.listener.create_subscription(
             message_class(topics.FIX.type), topics.FIX.default_name, on_fix, qos
         )
@@ -60,6 +59,13 @@ def measure(drive: Whampoa) -> Iterator[Figure]:
         latency_ms = float(np.percentile(latencies_ms, percent))
         yield Figure(f"Node: from RANGE to its fix, {words}", latency_ms, " ms")
     yield Figure("Node: from its start until it listens", ready_s, " s")
+
+
+def _listen_as_rviz_would(node: PrivateNode) -> None:
+    """The node builds only what is subscribed to. Unpacking it here would hold up our own clock."""
+    for topic in topics.POSITION_SET, topics.MARKERS, topics.BUILDINGS:
+        kind, qos = message_class(topic.type), output_qos(topic, KEPT_MESSAGES)
+        node.listener.create_subscription(kind, topic.default_name, lambda _: None, qos, raw=True)
 
 
 def _logs_by_epoch(drive: Whampoa) -> list[list[bytes]]:
