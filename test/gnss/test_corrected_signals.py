@@ -8,6 +8,7 @@ from support.driving import longer, only, simulated, without
 
 from zsrm_ros.gnss.corrections import Corrector
 from zsrm_ros.gnss.frames import LocalFrame
+from zsrm_ros.gnss.height_gauge import HeightGauge
 from zsrm_ros.gnss.navigation import Navigation
 from zsrm_ros.gnss.odometer import Odometer
 from zsrm_ros.gnss.point_fix import point_fix, relative_noise, robust_fix
@@ -135,3 +136,14 @@ def test_smoothing_halves_white_code_noise():
         smooth = smoother.smoothed(noisy, 2 * each, each)
         errors_m.extend(smooth.pseudorange_m - signals.pseudorange_m)
     assert np.std(errors_m) < 1
+
+
+def test_the_height_gauge_forgets_over_a_gap():
+    drive, gauge = open_sky(), HeightGauge()
+    for signals in corrected(drive):
+        gauge.update(signals)
+    height_m = drive.truth.height_m[-1]
+    assert gauge.reading.height_m == pytest.approx(height_m, abs=0.5)
+    assert gauge.reading.contradicts(height_m + 60)
+    gauge.update(replace(signals, time=signals.time + 600.0))
+    assert not gauge.reading.contradicts(height_m + 60)

@@ -1,3 +1,5 @@
+import gzip
+
 import numpy as np
 import pyrtklib as rtk
 import pytest
@@ -78,3 +80,23 @@ def test_atmosphere_agrees_with_rtklib(data):
         # RTKLIB maps by the plain cosecant, which is 1 % too long at 20 degrees.
         theirs_m = rtk.tropmodel(when, where, angles, 0.7)
         assert troposphere_delay_m(place, elevation)[0] == pytest.approx(theirs_m, rel=0.01)
+
+
+def test_a_qzss_orbit_agrees_with_rtklib(data, tmp_path):
+    """RTKLIB reads no RINEX 4, so it gets the record under a version 3 header."""
+    source = data / "rinex" / "KMS300DNK_R_20221591000_01H_MN.rnx.gz"
+    lines = gzip.decompress(source.read_bytes()).decode().splitlines()
+    first = next(row for row, line in enumerate(lines) if line.startswith("J0"))
+    header = [
+        f"{'3.04':>9}{'':11}{'N':20}{'J':20}RINEX VERSION / TYPE",
+        f"{'':60}END OF HEADER",
+    ]
+    (tmp_path / "j.nav").write_text("\n".join([*header, *lines[first : first + 8], ""]))
+    orbits = rtk.nav_t()
+    rtk.readrnx(str(tmp_path / "j.nav"), 1, "", rtk.obs_t(), orbits, rtk.sta_t())
+    (ephemeris,) = (one for one in read_rinex(source) if getattr(one, "satellite", " ")[0] == "J")
+    time = ephemeris.toe + 1800.0
+    expected = rtklib_state(orbits, ephemeris, time)
+    assert satellite_states([ephemeris], time).position_m[0] == pytest.approx(
+        expected[:3], abs=0.05
+    )

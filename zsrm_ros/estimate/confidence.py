@@ -18,7 +18,7 @@ from zsrm_ros.settings import Settings
 from zsrm_ros.solution import PositionSet
 
 # What no number of epochs averages out: the offset between the map's frame and the orbits'.
-SYSTEMATIC_M = 0.4
+SYSTEMATIC_M = 0.3
 SYSTEMATIC_UP_M = 1.0
 # After a long stop the belief rests on one spot, whose own multipath never averages out.
 SPOT_M, LONG_STOP_S = 1.5, 180.0

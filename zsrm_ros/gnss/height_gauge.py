@@ -40,6 +40,8 @@ class HeightGauge:
 
     def update(self, signals: Signals) -> None:
         elapsed_s = signals.time - self._time if self._time else math.inf
+        if elapsed_s >= MEMORY_S:  # The vehicle may be anywhere by now.
+            self.reading, self._weight = None, 0.0
         if elapsed_s < EVERY_S or len(signals) < MIN_SATELLITES or not (fix := robust_fix(signals)):
             return
         height_m, variance_m2 = LocalFrame.at(fix.position_ecef_m).height_m, fix.covariance_m2[2, 2]
