@@ -60,9 +60,9 @@ setup(
         "test": ["pytest", "hypothesis", "psutil"],
         "dev": [
             *("osmium", "matplotlib"),
-            *("pytest", "pytest-xdist", "hypothesis", "psutil", "playwright", "build", "uv"),
+            *("pytest", "pytest-xdist", "hypothesis", "psutil", "playwright", "uv"),
             *("ruff", "mypy", "types-PyYAML", "import-linter"),
-            *("embreex", "pyrtklib", "zonoopt", "novatel-edie"),  # independent judges
+            *("embreex", "pyrtklib", "novatel-edie"),  # independent judges
         ],
     },
     entry_points={

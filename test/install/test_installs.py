@@ -24,7 +24,14 @@ pytestmark = pytest.mark.install
 ROOT = Path(__file__).resolve().parents[2]
 EPOCHS = 10
 COLCON = ("core", "ros", "python-setup-py", "metadata", "recursive-crawl", "bash")
-CORE_TESTS = ("gnss", "estimate", "report/test_scores.py", "report/test_run_files.py")
+# The quick tests of each layer. Those that solve many drives would double the suite's time.
+CORE_TESTS = (
+    *("gnss", "receivers/bags", "city/test_shapes.py", "classify/test_model.py"),
+    *("geometry/test_forms.py", "geometry/test_pieces.py"),
+    *("estimate/test_grid.py", "estimate/test_scoring.py", "estimate/test_set_matching.py"),
+    *("estimate/test_spc.py", "messages"),
+    *("report/test_scores.py", "report/test_run_files.py"),
+)
 # What would let the checkout, or its ROS, into a clean environment.
 LEAKS = re.compile(r"PYTHON|AMENT_|COLCON_|_?ROS_|LD_LIBRARY_PATH|VIRTUAL_ENV|NUMBA_|PYTEST_")
 
@@ -163,10 +170,11 @@ def test_the_core_works_on_python_310_with_the_lowest_versions(
     source, wheel, dependencies, drive, data, tmp_path
 ):
     lowest = [line.replace(">=", "==", 1) for line in dependencies]
-    judges = ("pytest", "hypothesis", "psutil", "pyrtklib", "embreex")
+    judges = ("pytest", "hypothesis", "psutil", "pyrtklib", "embreex", "novatel-edie")
     programs = new_environment(
         tmp_path, wheel, *lowest, *judges, python=find_python_310(), pinned=False
     )
     check_solve([programs / "zsrm"], drive, tmp_path, with_map=True)
     tests = [source / "test" / name for name in CORE_TESTS]
-    assert " passed" in run(programs / "pytest", "-q", *tests, cwd=tmp_path, ZSRM_DATA=str(data))
+    flags = "--quiet", "--tb=short", "--disable-warnings"
+    assert " passed" in run(programs / "pytest", *flags, *tests, cwd=tmp_path, ZSRM_DATA=str(data))
