@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import logging
 import threading
 from collections.abc import Callable
@@ -55,6 +56,10 @@ class Solver(threading.Thread):
             from zsrm_ros.localizer import Localizer  # Here, so that the node appears at once.
 
             with Localizer(self._settings) as localizer:
+                # Buildings' points set off full collections, and one over all that is loaded by
+                # now would stall the node for a tenth of a second.
+                gc.collect()
+                gc.freeze()
                 self.ready.set()
                 while not self._stopping.is_set():
                     if arrival := self._inbox.get(POLL_S):
