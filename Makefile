@@ -40,7 +40,7 @@ bench: $(VENV)/.ready-dev ## Measure speed and memory (needs ZSRM_DATA)
 	$(BIN)/python -m benchmarks
 
 evaluate: $(VENV)/.ready-dev ## Score every method on the public drives (needs ZSRM_DATA)
-	$(BIN)/zsrm evaluate config/public_drives.yaml --out out/evaluation \
+	$(BIN)/zsrm evaluate config/public_drives.yaml --parts --out out/evaluation \
 		--held-out-models build/models
 
 model: $(VENV)/.ready-dev ## Rebuild the shipped classifier (needs ZSRM_DATA)

@@ -4,6 +4,7 @@ import math
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +32,11 @@ MAP_SEEDS = (0, 1, 2)
 GAP_S, BETWEEN_GAPS_S, RECOVERY_S = 60.0, 30.0, 10.0
 BACK_M = 10.0
 
+_CONDITIONS_LEGEND = (
+    "In a worse map, walls are up to 1 m out, heights are 20 % out, and a tenth of the buildings "
+    f"are gone. Gaps are cut one after another, with {BETWEEN_GAPS_S:.0f} s of data between them."
+)
+
 Progress = Callable[[str], None]
 Edit = Callable[[Epoch], Epoch | None]
 
@@ -45,7 +51,8 @@ def tracking_tables(courses: Sequence[Course], progress: Progress = lambda _: No
     def changed(**changes: Any) -> Callable[[Course], Run]:
         return lambda course: _run(course, **changes)
 
-    parts = [row("track", changed())]
+    usual = cache(changed())
+    parts = [row("track", usual)]
     for setting, name in PARTS.items():
         is_on = getattr(Settings(), setting)
         parts.append(
@@ -58,6 +65,7 @@ def tracking_tables(courses: Sequence[Course], progress: Progress = lambda _: No
         row("without GLONASS", lambda course: _run(course, _without_glonass)),
     ]
     conditions = [
+        row("parked epochs alone", lambda course: usual(course).where(lambda at: at.error.parked)),
         row("no ground height", changed(ground_height_m=None)),
         row(f"a worse map ({len(MAP_SEEDS)} draws)", _on_worse_maps),
         row("no Doppler", lambda course: _run(course, _without_doppler)),
@@ -72,6 +80,7 @@ def tracking_tables(courses: Sequence[Course], progress: Progress = lambda _: No
             paragraph(legend),
             table(["Method", *names], parts),
             "## Worse conditions",
+            paragraph(_CONDITIONS_LEGEND),
             table(["Condition", *names], conditions),
         ]
     )
@@ -96,7 +105,6 @@ def _cell(run: Run) -> str:
 
 
 def _on_worse_maps(course: Course) -> Run:
-    """Walls up to 1 m out, heights 20 % out, and a tenth of the buildings gone."""
     city = load_city(course.drive.settings)
     as_geojson: dict[str, Any] = {"map_crs": None, "map_origin": None, "height_property": None}
     as_geojson["map_heights"] = "auto"
