@@ -95,6 +95,7 @@ class RunningNode(PrivateNode):
     @contextmanager
     def playing(self, *words):
         """`zsrm play` in a process of its own, on the node's domain."""
+        self.message(topics.DIAGNOSTICS, 0)  # Until the node knows of us, its fixes would be lost.
         command = [ZSRM, "play", *map(str, words)]
         with subprocess.Popen(
             command, env=self.environment, stderr=subprocess.PIPE, text=True
