@@ -7,7 +7,7 @@ from dataclasses import replace
 from itertools import islice
 
 import pytest
-from support.driving import Outing, only, simulated
+from support.driving import Outing, simulated
 
 from zsrm_ros.errors import InputError
 from zsrm_ros.gnss.records import Epoch
@@ -72,7 +72,7 @@ def test_no_fix_has_a_reason(drive, tmp_path, method):
         blind = localizer.localize(drive.epochs[0])
     assert (blind.status, math.isnan(blind.latitude_deg)) == (Status.NO_EPHEMERIDES, True)
     assert "no ephemerides" in blind.reason
-    few = Outing(drive, tmp_path, lambda epoch, _: only(epoch, slice(3)), method=method, map=())
+    few = Outing(drive, tmp_path, lambda epoch, _: epoch.select(slice(3)), method=method, map=())
     assert few.statuses() == {Status.TOO_FEW_SATELLITES}
     assert "a fix needs 4" in few.solutions[0].reason
 

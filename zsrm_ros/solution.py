@@ -11,7 +11,7 @@ import numpy as np
 from shapely import MultiPolygon, Polygon
 
 from zsrm_ros.arrays import Floats, Ints, Strings
-from zsrm_ros.gnss.frames import LocalFrame
+from zsrm_ros.gnss.frames import LocalFrame, unit_directions
 from zsrm_ros.gnss.time import GpsTime
 
 if TYPE_CHECKING:
@@ -47,6 +47,11 @@ class Sky:
     elevation_rad: Floats
     cn0_dbhz: Floats
     classes: Ints  # 0 NLOS-only, 1 LOS-only, 2 LOS+NLOS; -1 for a split vote, or none
+
+    @property
+    def directions(self) -> Floats:
+        """East-north-up unit vectors towards the satellites, shape (n, 3)."""
+        return unit_directions(self.azimuth_rad, self.elevation_rad)
 
 
 @dataclass(frozen=True)

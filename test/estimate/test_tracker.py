@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import shapely
-from support.driving import Outing, longer, only, simulated, without
+from support.driving import Outing, longer, simulated, without
 
 from zsrm_ros.estimate.tracker import Tracker
 from zsrm_ros.gnss.range_changes import MILLISECOND_M
@@ -50,7 +50,7 @@ def test_soft_lies_between_track_and_the_plain_fix(usual, drive, tmp_path):
 
 def test_the_fix_is_the_likeliest_modes_centroid(drive, tmp_path):
     def few(epoch, second):
-        return only(epoch, slice(6)) if second < 20 else None
+        return epoch.select(slice(6)) if second < 20 else None
 
     solutions = Outing(drive, tmp_path, few, method="soft", use_spc=True).solutions
     assert max(len(solution.position_set.modes) for solution in solutions) > 1
@@ -198,7 +198,7 @@ def test_mangled_epochs_give_a_sound_answer_or_none(drive, tmp_path, method, see
     random = np.random.default_rng(seed)
 
     def mangled(epoch, _):
-        epoch = only(epoch, random.random(len(epoch.satellites)) < random.random())
+        epoch = epoch.select(random.random(len(epoch.satellites)) < random.random())
         changes = {}
         for name in ("pseudorange_m", "carrier_cycles", "doppler_hz", "cn0_dbhz", "lock_time_s"):
             values = getattr(epoch, name).copy()

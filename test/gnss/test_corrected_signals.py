@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support.driving import longer, only, simulated, without
+from support.driving import longer, simulated, without
 
 from zsrm_ros.gnss.corrections import Corrector
 from zsrm_ros.gnss.frames import LocalFrame
@@ -62,8 +62,8 @@ def test_any_one_gross_range_is_named_and_left_out(by_m, in_street):
 @pytest.mark.parametrize("is_weak", [False, True])
 def test_among_five_ranges_only_a_weak_one_can_be_blamed(is_weak):
     drive = open_sky()
-    epoch = only(
-        drive.epochs[0], np.flatnonzero(drive.epochs[0].satellites.astype("U1") == "G")[:5]
+    epoch = drive.epochs[0].select(
+        np.flatnonzero(drive.epochs[0].satellites.astype("U1") == "G")[:5]
     )
     first = np.arange(5) == 0
     cn0_dbhz = np.full((5, 2), 45.0) - 22.0 * is_weak * first[:, None]

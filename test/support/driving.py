@@ -41,11 +41,6 @@ class Outing:
         return {self.solutions[row].status for row in self.between(first_s, end_s)}
 
 
-def only(epoch, rows):
-    columns = {name: column[rows] for name, column in vars(epoch).items() if name != "time"}
-    return Epoch(time=epoch.time, **columns)
-
-
 def longer(epoch, by_m):
     """With a length added to the pseudoranges: one for all, or one for each satellite."""
     return replace(epoch, pseudorange_m=epoch.pseudorange_m + np.reshape(by_m, (-1, 1)))

@@ -20,11 +20,12 @@ from zsrm_ros.estimate.set_matching import match_set
 from zsrm_ros.estimate.site import Sites
 from zsrm_ros.evaluate.ballots import Ballots
 from zsrm_ros.evaluate.course import Course
-from zsrm_ros.evaluate.runs import Outcome, Run, truth_in_frame
+from zsrm_ros.evaluate.runs import Outcome, Run
 from zsrm_ros.front_end import FrontEnd
 from zsrm_ros.geometry.pool import GeometryPool
 from zsrm_ros.gnss.records import Epoch
 from zsrm_ros.receivers.truth import TruthPoint
+from zsrm_ros.report.scores import truth_in_frame
 from zsrm_ros.solution import Solution
 
 PUBLISHED_METHODS = ("zsm", "zsrm")

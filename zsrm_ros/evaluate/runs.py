@@ -10,7 +10,7 @@ import numpy as np
 import shapely
 
 from zsrm_ros.receivers.truth import TruthPoint
-from zsrm_ros.report.scores import EpochError, Scores, epoch_error, summarize
+from zsrm_ros.report.scores import EpochError, Scores, epoch_error, summarize, truth_in_frame
 from zsrm_ros.solution import Solution
 
 
@@ -88,13 +88,6 @@ class Run:
             largest_is_truth=mean_or_nan([choice.largest for choice in choices]),
             nearest_is_truth=mean_or_nan([choice.nearest for choice in choices]),
         )
-
-
-def truth_in_frame(solution: Solution, point: TruthPoint) -> shapely.Point:
-    assert solution.frame is not None
-    height_m = solution.height_m if math.isfinite(solution.height_m) else 0.0
-    at_m = solution.frame.from_geodetic(point.latitude_deg, point.longitude_deg, height_m)
-    return shapely.Point(at_m[:2])
 
 
 def mean_or_nan(values: list[bool] | list[int]) -> float:

@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from zsrm_ros.arrays import Bools
 from zsrm_ros.city.load import load_city
 from zsrm_ros.city.perturb import write_perturbed
 from zsrm_ros.evaluate.course import Course
@@ -139,6 +138,4 @@ def _without_doppler(epoch: Epoch) -> Epoch:
 
 
 def _without_glonass(epoch: Epoch) -> Epoch:
-    rows: Bools = epoch.satellites.astype("U1") != "R"
-    columns = {name: column[rows] for name, column in vars(epoch).items() if name != "time"}
-    return Epoch(time=epoch.time, **columns)
+    return epoch.select(epoch.satellites.astype("U1") != "R")

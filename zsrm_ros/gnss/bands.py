@@ -5,8 +5,6 @@ import math
 SPEED_OF_LIGHT_MPS = 299_792_458.0
 L1_HZ = 1575.42e6
 
-SYSTEM_NAMES = {"G": "GPS", "R": "GLONASS", "E": "Galileo", "C": "BeiDou", "J": "QZSS"}
-
 # Per system, the RINEX 3.04 codes for each column of an epoch, best first. A reader gives each
 # satellite the first that has a pseudorange.
 PREFERRED_CODES = {

@@ -88,3 +88,10 @@ class LocalFrame:
 
     def to_geodetic(self, enu_m: Floats) -> tuple[Floats, Floats, Floats]:
         return ecef_to_geodetic(self.to_ecef(enu_m))
+
+
+def unit_directions(azimuth_rad: Floats, elevation_rad: Floats) -> Floats:
+    """East-north-up unit vectors, shape (n, 3). Azimuths are clockwise from north."""
+    level = np.cos(elevation_rad)
+    east, north = level * np.sin(azimuth_rad), level * np.cos(azimuth_rad)
+    return np.column_stack([east, north, np.sin(elevation_rad)])

@@ -3,9 +3,9 @@
 Satellites have their RINEX names: G05, R12, E11, C30, J03. All times are GPS time.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 
-from zsrm_ros.arrays import Bools, Floats, Strings
+from zsrm_ros.arrays import Bools, Floats, Ints, Strings
 from zsrm_ros.gnss.time import GpsTime
 
 
@@ -26,6 +26,10 @@ class Epoch:
     cn0_dbhz: Floats  # (n, 2)
     lock_time_s: Floats  # (n, 2) how long the carrier has run with no slip; 0 without a carrier
     half_cycle_known: Bools  # (n, 2) false while the carrier may be half a cycle out
+
+    def select(self, rows: Bools | Ints | slice) -> "Epoch":
+        per_satellite = fields(self)[1:]
+        return replace(self, **{f.name: getattr(self, f.name)[rows] for f in per_satellite})
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
-import numpy as np
-
 from zsrm_ros.arrays import Bools, Floats, Ints, Strings
+from zsrm_ros.gnss.frames import unit_directions
 from zsrm_ros.gnss.time import GpsTime
 
 
@@ -47,9 +46,7 @@ class Signals:
     @cached_property
     def directions(self) -> Floats:
         """East-north-up unit vectors towards the satellites, shape (n, 3)."""
-        level = np.cos(self.elevation_rad)
-        east, north = level * np.sin(self.azimuth_rad), level * np.cos(self.azimuth_rad)
-        return np.column_stack([east, north, np.sin(self.elevation_rad)])
+        return unit_directions(self.azimuth_rad, self.elevation_rad)
 
     def select(self, rows: Bools | Ints) -> Signals:
         per_satellite = fields(self)[2:-1]

@@ -14,7 +14,6 @@ from zsrm_ros.arrays import Bools, Floats
 from zsrm_ros.city.limits import LOWEST_GROUND_M
 from zsrm_ros.messages.placement import Placement
 from zsrm_ros.messages.positions import pose
-from zsrm_ros.messages.regions import sky_directions
 from zsrm_ros.messages.topics import Content
 from zsrm_ros.solution import PositionSet, Sky, Solution, Status
 
@@ -106,7 +105,7 @@ def _modes(found: PositionSet, placement: Placement) -> Iterator[Content]:
 
 
 def _rays(sky: Sky, placement: Placement) -> Iterator[Content]:
-    directions = sky_directions(sky) @ placement.rotation.T
+    directions = sky.directions @ placement.rotation.T
     for signal_class, (name, colour) in RAYS.items():
         ends_m = placement.antenna_m + RAY_LENGTH_M * directions[sky.classes == signal_class]
         points_m = np.tile(placement.antenna_m, (2 * len(ends_m), 1))

@@ -6,10 +6,7 @@ from collections.abc import Collection
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-import numpy as np
-
-from zsrm_ros.arrays import Floats
-from zsrm_ros.solution import Sky, Solution
+from zsrm_ros.solution import Solution
 
 if TYPE_CHECKING:
     from zsrm_ros.geometry.regions import SatelliteRegions
@@ -29,12 +26,5 @@ def regions_to_show(
     names = sky.satellites.tolist()
     rows = [row for row, name in enumerate(names) if not satellites or name in satellites]
     area = replace(area, size_m=localizer.settings.area_size_m)
-    found = pool.submit(solution.frame, area, sky_directions(sky)[rows], polygons=True).result()
+    found = pool.submit(solution.frame, area, sky.directions[rows], polygons=True).result()
     return {names[row]: regions for row, regions in zip(rows, found, strict=True)}
-
-
-def sky_directions(sky: Sky) -> Floats:
-    """Unit vectors to the satellites, in east, north and up."""
-    level = np.cos(sky.elevation_rad)
-    east, north = level * np.sin(sky.azimuth_rad), level * np.cos(sky.azimuth_rad)
-    return np.column_stack([east, north, np.sin(sky.elevation_rad)])

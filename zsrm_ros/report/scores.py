@@ -123,12 +123,15 @@ def mode_at_truth(solution: Solution, point: TruthPoint) -> int | None:
     """Which mode of the set holds the truth, if any does."""
     if solution.position_set is None or solution.frame is None:
         return None
+    truth, modes = truth_in_frame(solution, point), enumerate(solution.position_set.modes)
+    return next((at for at, mode in modes if mode.intersects(truth)), None)
+
+
+def truth_in_frame(solution: Solution, point: TruthPoint) -> shapely.Point:
+    assert solution.frame is not None
     height_m = solution.height_m if math.isfinite(solution.height_m) else 0.0
-    east_m, north_m, _ = solution.frame.from_geodetic(
-        point.latitude_deg, point.longitude_deg, height_m
-    )
-    modes = enumerate(solution.position_set.modes)
-    return next((at for at, mode in modes if shapely.intersects_xy(mode, east_m, north_m)), None)
+    at_m = solution.frame.from_geodetic(point.latitude_deg, point.longitude_deg, height_m)
+    return shapely.Point(at_m[:2])
 
 
 def summarize(errors: Sequence[EpochError]) -> Scores:

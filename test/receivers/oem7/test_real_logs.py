@@ -27,8 +27,7 @@ SATXYZ, BESTXYZ = 270, 241
 
 
 def rows_of(epoch, satellites):
-    rows = np.isin(epoch.satellites, satellites)
-    return Epoch(epoch.time, *(column[rows] for column in list(vars(epoch).values())[1:]))
+    return epoch.select(np.isin(epoch.satellites, satellites))
 
 
 @pytest.mark.parametrize(
