@@ -17,7 +17,7 @@ from zsrm_ros.estimate.checks import SetUpChecks
 from zsrm_ros.estimate.estimator import Estimator
 from zsrm_ros.estimate.published.paper import PublishedEstimator
 from zsrm_ros.estimate.site import Sites
-from zsrm_ros.estimate.tracking.smoothing import Smoother
+from zsrm_ros.estimate.tracking.smoothing.smoother import Smoother
 from zsrm_ros.estimate.tracking.tracker import Tracker
 from zsrm_ros.front_end import FrontEnd
 from zsrm_ros.gaps import Gaps
@@ -103,11 +103,12 @@ class Localizer:
         """What `run` gives, with each fix shaped by the later epochs too."""
         if not isinstance(self._estimator, Tracker) or self.settings.method != "track":
             raise InputError("smooth", f"needs the method track, not {self.settings.method}")
-        smoother = self._estimator.smoother = Smoother(self.settings.confidence)
+        smoother = Smoother(self.settings.confidence)
+        self._estimator.tell(smoother)
         try:
             return smoother.smoothed(self.run(records))
         finally:
-            self._estimator.smoother = None
+            self._estimator.tell(None)
 
     def read_ahead(self, records: Iterable[Record]) -> Iterator[Record]:
         """The same records, for `run` or `smooth`, whose front end then takes a second core."""

@@ -19,7 +19,7 @@ def simulated(**scenario):
 class Outing:
     """`edit` takes an epoch and its second of the drive, and returns an epoch or None."""
 
-    def __init__(self, drive, folder, edit=lambda epoch, second: epoch, **changes):
+    def __init__(self, drive, folder, edit=lambda epoch, second: epoch, smooth=False, **changes):
         self.drive = drive
         start = drive.scenario.start
         edited = (
@@ -27,7 +27,8 @@ class Outing:
             for record in drive.records
         )
         with Localizer(replace(drive.write(folder).settings, **changes)) as localizer:
-            self.solutions = list(localizer.run(record for record in edited if record is not None))
+            solve = localizer.smooth if smooth else localizer.run
+            self.solutions = list(solve(record for record in edited if record is not None))
         self.seconds = np.array([solution.time - start for solution in self.solutions])
         self.errors = [epoch_error(found, drive.truth.at(found.time)) for found in self.solutions]
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -58,6 +58,8 @@ class Motion:
     is_driven: bool = False  # whether wheels measured it
     faults: tuple[str, ...] = ()  # of the sensors
     code_noise: float = 1.0  # this receiver's, over a good one's
+    # The part of the step, east and north, that makes good the errors of earlier steps.
+    made_good_m: Floats = field(default_factory=lambda: np.zeros(2))
 
     @property
     def driven_m(self) -> float:
@@ -163,6 +165,7 @@ class MotionFilter:
             heading_sigma_rad if is_known else math.nan,
             standing,
             is_driven=self._sensed.wheels is not None,
+            made_good_m=(step_m - self._step_m)[:2],
         )
         return motion, peaks.good
 

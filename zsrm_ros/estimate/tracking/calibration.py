@@ -23,6 +23,9 @@ SLOPE_M = 1.5  # per 1000 km, of the ionosphere that the broadcast model misses
 STRAY_SHARE, STRAY_INFLATION = 0.04, 4.0  # Now and then the models are wrong.
 # After a long stop the belief rests on one spot, whose own multipath never averages out.
 SPOT_M, LONG_STOP_S = 1.3, 180.0
+UNTEMPERED = 2.7  # what soft's variance needs over track's, as its one epoch counts in full
+UNCHECKED_M = 30.0  # what one late range does to a fix that has none to spare
+SYSTEMATIC_UP_M = 1.0
 
 
 @dataclass(frozen=True)
@@ -31,12 +34,24 @@ class Calibration:
     lasting_m: float
 
     @classmethod
-    def of(cls, look: Look, noise: float, roughness: float, stood_s: float) -> Calibration:
+    def of(
+        cls,
+        look: Look,
+        noise: float,
+        roughness: float,
+        stood_s: float,
+        *,
+        is_tempered: bool,
+        is_checked: bool,
+    ) -> Calibration:
         """`noise` is the receiver's and `roughness` the map's, each over a good one's."""
         signals, trust = look.signals, look.reception.trust
         share = VARIANCE_SHARE * noise**NOISE_POWER
         if len(signals) < MIN_SATELLITES:  # Its width is then the odometer's, and is earned.
             share = max(share, 1.0)
+        share *= 1.0 if is_tempered else UNTEMPERED
+        if not is_checked:
+            return cls(share, UNCHECKED_M)
         level = signals.directions[:, :2] * np.sqrt(trust)[:, None]
         delays_m = biases.slope_delays_m(signals) * np.sqrt(trust)[:, None]
         shift_m = SLOPE_M * float(np.vdot(level, delays_m) / (np.vdot(level, level) + 1e-9))

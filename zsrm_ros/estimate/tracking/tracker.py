@@ -12,12 +12,13 @@ from zsrm_ros.arrays import Floats
 from zsrm_ros.estimate.estimator import Evidence, solution_at, too_few_satellites
 from zsrm_ros.estimate.site import Site, Sites
 from zsrm_ros.estimate.tracking.belief import Belief
-from zsrm_ros.estimate.tracking.calibration import Calibration
+from zsrm_ros.estimate.tracking.calibration import SYSTEMATIC_UP_M, Calibration
 from zsrm_ros.estimate.tracking.confidence import outlined
 from zsrm_ros.estimate.tracking.look import Look
-from zsrm_ros.estimate.tracking.receiver_state import PLACE, UP
+from zsrm_ros.estimate.tracking.receiver_state import PLACE, UP, ReceiverState
 from zsrm_ros.estimate.tracking.recovery import Recovery
-from zsrm_ros.estimate.tracking.smoothing import Smoother
+from zsrm_ros.estimate.tracking.smoothing.path import Weighing
+from zsrm_ros.estimate.tracking.smoothing.smoother import Mark, Smoother
 from zsrm_ros.estimate.tracking.start import fresh_belief, unplaced
 from zsrm_ros.estimate.tracking.verdict import Drought
 from zsrm_ros.estimate.tracking.weighing.absent import AbsentSatellites
@@ -31,10 +32,7 @@ from zsrm_ros.settings import Settings
 from zsrm_ros.solution import Solution, Status
 
 LOST_SIGMA_M = 400.0  # A belief this wide knows less than four ranges do.
-UNCHECKED_M = 30.0  # what one late range does to a fix that has none to spare
 SAME_SPOT_M = 5.0
-UNTEMPERED = 2.7  # what soft's variance needs over track's, as its one epoch counts in full
-SYSTEMATIC_UP_M = 1.0
 
 
 @dataclass(frozen=True)
@@ -73,15 +71,20 @@ class Tracker:
     def __init__(self, settings: Settings, sites: Sites) -> None:
         self._settings, self._sites = settings, sites
         self.quality = MapQuality()
-        self.smoother: Smoother | None = None  # which is then told of each belief
+        self.tell(None)
         self.reset()
+
+    def tell(self, smoother: Smoother | None) -> None:
+        """From now on it hears of each weighing."""
+        self._smoother = smoother
+        self._mark: Mark | None = None
 
     def epochs_in_flight(self) -> int:
         return 1
 
     def reset(self) -> None:
         self.belief: Belief | None = None
-        self._predicted: Belief | None = None  # the same before its epoch; None if it is new
+        self._carried: ReceiverState | None = None  # from the last epoch; None if it is new
         self._is_checked = False  # whether it ever rested on more ranges than unknowns
         self._ranges = RangeSmoother()
         self._absent = AbsentSatellites(self._settings.elevation_mask_deg)
@@ -92,7 +95,7 @@ class Tracker:
         """Move the belief on, or start one, and say where its regions are wanted."""
         signals, motion, settings = evidence.signals, evidence.motion, self._settings
         assert motion is not None
-        self._predicted, self._drought = None, self._drought.after(len(signals), motion)
+        self._carried, self._drought = None, self._drought.after(len(signals), motion)
         self._stood_s = (self._stood_s + motion.elapsed_s) * math.exp(
             -motion.driven_m / SAME_SPOT_M
         )
@@ -116,8 +119,8 @@ class Tracker:
             belief = last.facing(look)
             if settings.method == "soft":
                 belief = unplaced(belief, look, settings.area_size_m)
-            self._predicted = belief
             belief, self._recovery = self._recovery.challenged(belief, look)
+            self._carried = belief.receiver
         self._is_checked |= len(signals) + (look.known_up_m is not None) > MIN_SATELLITES
         self.belief = belief = focused(belief, look)
 
@@ -136,27 +139,25 @@ class Tracker:
         if look is None or self.belief is None:
             return request.plain
         cast = (area, regions) if area else None
-        weighed = weigh(self.belief, look, cast, self.quality, self._settings)
-        moved_m = (weighed.belief.point_m - self.belief.point_m)[PLACE] * (
-            self.belief.sigma_m < 2 * weighed.belief.sigma_m
-        )
-        self.belief = weighed.belief
+        before = self.belief
+        weighed = weigh(before, look, cast, self.quality, self._settings)
+        self.belief = after = weighed.belief
+        moved_m = (after.point_m - before.point_m)[PLACE] * (before.sigma_m < 2 * after.sigma_m)
         self._noise = learnt_noise(self._noise, weighed.widening, look.motion.elapsed_s)
-        self._recovery, self.quality = (
-            self._recovery.heard(look, weighed.on_time, moved_m),
-            weighed.quality,
+        self._recovery = self._recovery.heard(look, weighed.on_time, moved_m)
+        self.quality = weighed.quality
+        calibration = Calibration.of(
+            look,
+            self._noise * look.motion.code_noise,
+            self.quality.roughness,
+            self._stood_s,
+            is_tempered=self._settings.method == "track",
+            is_checked=self._is_checked,
         )
-        noise = self._noise * look.motion.code_noise
-        calibration = Calibration.of(look, noise, self.quality.roughness, self._stood_s)
-        if self._settings.method == "soft":
-            calibration = replace(
-                calibration, variance_share=calibration.variance_share * UNTEMPERED
-            )
-        if not self._is_checked:
-            calibration = replace(calibration, lasting_m=UNCHECKED_M)
-        if self.smoother:
-            self.smoother.add(look.signals.time, self._predicted, weighed.belief, calibration)
-        solution = self._solution(weighed.belief, look, request.plain, calibration)
+        solution = self._solution(after, look, request.plain, calibration)
+        if self._smoother:
+            weighing = Weighing(look.motion, self._carried, before.receiver, after)
+            self._mark = self._smoother.add(self._mark, weighing, calibration, solution)
         if cast is None or not solution.status.has_fix:
             return solution
         names = look.signals.satellites.tolist()

@@ -1,0 +1,1 @@
+"""Shaping each fix by the later epochs too."""
