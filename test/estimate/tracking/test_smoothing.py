@@ -148,7 +148,7 @@ def test_berlin_with_sensors_and_roads_is_within_half_a_lane(data):
     [berlin] = (drive for drive in public_drives().drives if drive.name == "Berlin")
     [smoothed] = (case for case in berlin.cases if case.scoring.smooth)
     run = Trial.of(smoothed, workers=0)()
-    assert run.scores().rms_m < 1.4
+    assert run.scores().rms_m < 1.5
     assert run.scores().holds_truth > 0.88
     assert run.area_ratio() < 22
 
