@@ -1,7 +1,7 @@
 """Compiled kernels: their decorators, and compiling them on two cores at the first start.
 
-The shortcuts from `_load_lightly` on reach into numba. The tests run them on its lowest supported
-version too.
+The shortcuts from `_remembered_call_type` on reach into numba. The tests run them on its lowest
+supported version too.
 """
 
 import ctypes
@@ -19,7 +19,7 @@ from types import SimpleNamespace
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import codegen, compiler, event
+from numba.core import codegen, compiler, event, types
 from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -31,7 +31,7 @@ _HELPER = (
 )
 _PR_SET_PDEATHSIG = 1  # linux/prctl.h
 _HELPER_PATIENCE_S = 120.0
-_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 _NEEDLESS = {
     *("WithLifting", "InlineClosureLikes", "MakeFunctionToJitFunction", "InlineInlinables"),
     *("LiteralUnroll", "LiteralPropagationSubPipelinePass", "InlineOverloads", "NopythonRewrites"),
@@ -43,7 +43,8 @@ _CODE_BYTES: Counter[str] = Counter()  # of each one's kernels, which tells how 
 def kernel(function: Function, **options: Any) -> Function:
     """Compile with numba, keeping the result on disk wherever a folder is writable.
 
-    Give the module a function `warm_up()` that calls it, for `warming_up` to find.
+    It cannot allocate: its caller brings the arrays, and so no reference has to be counted. Give
+    the module a function `warm_up()` that calls it, for `warming_up` to find.
     """
     _CODE_BYTES[function.__module__] += len(function.__code__.co_code)
     options |= _OPTIONS | {"nogil": True, "pipeline_class": _Lean}
@@ -128,6 +129,20 @@ class _NotOnDiskError(Exception):
     pass
 
 
+_FUNCTION: Any = types.BaseFunction
+_call_type = _FUNCTION.get_call_type
+_CALL_TYPES: dict[tuple[Any, ...], Any] = {}
+
+
+def _remembered_call_type(function: Any, context: Any, arguments: Any, keywords: Any) -> Any:
+    """Numba would search all its templates again for each `+`, three times over."""
+    if keywords or getattr(function.typing_key, "__module__", "") != "_operator":
+        return _call_type(function, context, arguments, keywords)
+    if (key := (function, *arguments)) not in _CALL_TYPES:
+        _CALL_TYPES[key] = _call_type(function, context, arguments, keywords)
+    return _CALL_TYPES[key]
+
+
 class _Compiling(event.Listener):
     """Numba's passes make millions of objects, which the collector would search over and over."""
 
@@ -143,11 +158,14 @@ class _Compiling(event.Listener):
             if getattr(self.only_loading, "on", False):
                 raise _NotOnDiskError
             gc.disable()
+            _FUNCTION.get_call_type = _remembered_call_type
 
     def on_end(self, ended: Any) -> None:
         self._depth -= 1
-        if not self._depth and self._was_collecting:
-            gc.enable()
+        if not self._depth:
+            _FUNCTION.get_call_type = _call_type
+            if self._was_collecting:
+                gc.enable()
 
 
 _COMPILING = _Compiling()

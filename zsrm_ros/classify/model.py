@@ -28,9 +28,10 @@ class Trees:
 
     def scores(self, inputs: Floats) -> Floats:
         single = np.ascontiguousarray(inputs, np.float32)  # as scikit-learn compares them
-        return _add_leaves(
-            single, self.roots, self.features, self.thresholds, self.links, self.values
-        )
+        scores = np.zeros((len(single), 3))
+        nodes = self.features, self.thresholds, self.links
+        _add_leaves(single, self.roots, *nodes, self.values, scores)
+        return scores
 
 
 @dataclass(frozen=True)
@@ -110,8 +111,8 @@ def _add_leaves(
     thresholds: NDArray[np.float32],
     links: NDArray[np.int32],
     values: NDArray[np.float32],
-) -> Floats:
-    scores = np.zeros((len(inputs), 3))
+    scores: Floats,
+) -> None:
     for root in roots:
         for row in range(len(inputs)):
             node = root
@@ -119,4 +120,3 @@ def _add_leaves(
                 node = node + 1 if inputs[row, features[node]] <= thresholds[node] else links[node]
             for column in range(3):
                 scores[row, column] += values[links[node], column]
-    return scores

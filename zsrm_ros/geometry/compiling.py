@@ -14,12 +14,12 @@ from zsrm_ros.compiled import kernel, subroutine
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 ZERO: Any = np.int64(0)  # For a plain 0, numba would compile each callee a second time.
-_OPTIONS: dict[str, Any] = {"_nrt": False, "fastmath": {"contract"}}
+_OPTIONS: dict[str, Any] = {"fastmath": {"contract"}}
 _IS_COMPILED = re.compile(rb"geometry\.compiling|from numba")
 
 
 def entry(function: Function) -> Function:
-    """A kernel that allocates nothing, so that no call has to count references to its arrays."""
+    """A kernel that may call those of other files."""
     compiled: Any = kernel(function, **_OPTIONS)
     with suppress(AttributeError):  # With the compiler turned off, it is a plain function.
         # Numba would keep a cached kernel although one that it calls, in another file, changed.

@@ -151,12 +151,17 @@ def _kepler_position_and_clock(elements: Floats, age_s: float) -> tuple[float, f
     return x * cos_turn + y * sin_turn, y * cos_turn - x * sin_turn, z, clock_s
 
 
-@kernel
 def _glonass_state(elements: Floats, age_s: float, state: Floats) -> None:
+    _integrate(elements, age_s, state, *np.empty((3, 6)))
+
+
+@kernel
+def _integrate(
+    elements: Floats, age_s: float, state: Floats, trial: Floats, rate: Floats, total: Floats
+) -> None:
     """Fourth-order Runge-Kutta, as in GLONASS ICD 5.1, appendix A.3.1.2."""
     steps = int(abs(age_s) / _GLONASS_STEP_S) + 1
     step_s = age_s / steps
-    trial, rate, total = np.empty(6), np.empty(6), np.empty(6)
     for axis in range(6):
         state[axis] = elements[axis]
     for _ in range(steps):

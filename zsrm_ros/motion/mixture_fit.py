@@ -35,6 +35,7 @@ SWAY_MPS, SWAY_PER_SPEED, CLOCK_SLACK_MPS = 0.01, 0.006, 0.05
 # Good measurements look noisier at first, which widens each basin.
 _WIDENINGS = (0.6, 0.25, 0.1, 0.03, 0.0)
 _SAME_PEAK_MPS = 0.15
+_SCRATCH = ((8, SIZE), (8, SIZE), (8, SIZE), (8, 8), (8, 9), (8, 17), (SIZE,), (8,))  # of `_climb`
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,8 @@ def mixture_update(
     found = prior.select(np.tile(np.arange(len(prior)), 2))
     seen, good = np.zeros((len(found), 8)), np.zeros((len(found), len(measured.rows)))
     log_mass = np.log(found.weights + 1e-300)
-    _climb(found.means, found.covariances, measured.rows, elapsed_s, left_m, seen, good, log_mass)
+    given = found.means, found.covariances, measured.rows, elapsed_s, left_m
+    _climb(*given, seen, good, log_mass, *map(np.zeros, _SCRATCH))
     mass = np.exp(log_mass - log_mass.max())
     found.weights[:] = mass / mass.sum()
     return Peaks(found, seen, found.weights @ good, float(log_mass.max() + np.log(mass.sum())))
@@ -156,10 +158,9 @@ def _weigh(rows: Floats, seen: Floats, widening: float, normal: Floats, good: Fl
 def _climb(
     means: Floats, covariances: Floats, rows: Floats, elapsed: float, left: float,
     seen: Floats, good: Floats, log_mass: Floats,
+    slopes: Floats, linked: Floats, gains: Floats, spread: Floats, normal: Floats, system: Floats,
+    state: Floats, expected: Floats,
 ) -> None:  # fmt: skip
-    slopes, linked, spread = np.zeros((8, SIZE)), np.zeros((8, SIZE)), np.zeros((8, 8))
-    normal, system, gains = np.zeros((8, 9)), np.zeros((8, 17)), np.zeros((8, SIZE))
-    state, expected = np.zeros(SIZE), np.zeros(8)
     half, rounds = len(means) // 2, len(_WIDENINGS)
     for one in range(len(means)):
         mean, covariance, now = means[one], covariances[one], seen[one]

@@ -47,9 +47,7 @@ class Hypotheses:
         """The few that differ and matter, likeliest first."""
         order = np.argsort(-self.weights, kind="stable")
         found = self.select(order[self.weights[order] > NEGLIGIBLE * self.weights.max()])
-        count = _merge(
-            found.weights, found.modes, found.means, found.covariances, SAME_SIGMAS, MAX_HYPOTHESES
-        )
+        count = _merge(found.weights, found.modes, found.means, found.covariances, np.empty(SIZE))
         found.weights[:] /= found.weights[:count].sum()
         return found.select(np.argsort(-found.weights[:count], kind="stable"))
 
@@ -69,7 +67,9 @@ class Hypotheses:
 
     def condition(self, rows: Floats, values: Floats, variances: Floats) -> Floats:
         """A Kalman update of each by its own measurement, in place. Returns their densities."""
-        return _condition(self.means, self.covariances, rows, values, variances)
+        densities = np.ones(len(self))
+        _condition(self.means, self.covariances, rows, values, variances, densities, np.empty(SIZE))
+        return densities
 
 
 def warm_up() -> None:
@@ -79,9 +79,9 @@ def warm_up() -> None:
 
 @kernel
 def _condition(
-    means: Floats, covariances: Floats, rows: Floats, values: Floats, variances: Floats
-) -> Floats:
-    densities, linked = np.ones(len(means)), np.ones(SIZE)
+    means: Floats, covariances: Floats, rows: Floats, values: Floats, variances: Floats,
+    densities: Floats, linked: Floats,
+) -> None:  # fmt: skip
     for one in range(len(means)):
         if variances[one] == np.inf:
             continue
@@ -98,15 +98,12 @@ def _condition(
                 covariances[one, i, j] -= linked[i] * linked[j] / total
         # Student's t with four degrees of freedom, so that no surprise leaves nothing standing.
         densities[one] = 0.375 / math.sqrt(total) * (1 + surprise**2 / total / 4) ** -2.5
-    return densities
 
 
 @kernel
-def _merge(
-    weights: Floats, modes: Ints, means: Floats, covariances: Floats, same: float, room: int
-) -> int:
+def _merge(weights: Floats, modes: Ints, means: Floats, covariances: Floats, apart: Floats) -> int:
     """Each joins its nearest better one, or stays. Those that stay are moved to the front."""
-    count, apart = 1, np.ones(SIZE)
+    count = 1
     for one in range(1, len(weights)):
         nearest, least = 0, np.inf
         for other in range(count):
@@ -121,7 +118,7 @@ def _merge(
             if distance < least:
                 nearest, least = other, distance
         share = weights[one] / (weights[one] + weights[nearest])
-        if least > same**2 and count < room:
+        if least > SAME_SIGMAS**2 and count < MAX_HYPOTHESES:
             nearest, share = count, 1.0
             weights[count], modes[count] = weights[one], modes[one]
             count += 1

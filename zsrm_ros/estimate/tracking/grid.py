@@ -153,11 +153,16 @@ def _reach(variance_cells: float) -> int:
     return 2 + int(3.5 * math.sqrt(variance_cells))
 
 
-@kernel
 def convolve(values: Floats, weights: Floats, di: int, dj: int) -> Floats:
     """Along the direction (di, dj), with zeros outside."""
+    result = np.zeros(values.shape)
+    _add_taps(values, weights, di, dj, result)
+    return result
+
+
+@kernel
+def _add_taps(values: Floats, weights: Floats, di: int, dj: int, result: Floats) -> None:
     rows, columns = values.shape
-    result = np.zeros((rows, columns))
     for tap in range(len(weights)):
         shift_i, shift_j = (tap - len(weights) // 2) * di, (tap - len(weights) // 2) * dj
         first, end = max(0, -shift_j), min(columns, columns - shift_j)
@@ -167,7 +172,6 @@ def convolve(values: Floats, weights: Floats, di: int, dj: int) -> Floats:
                 source = values[i + shift_i, first + shift_j : end + shift_j]
                 for j in range(end - first):
                     target[j] += weights[tap] * source[j]
-    return result
 
 
 def warm_up() -> None:
