@@ -1,9 +1,12 @@
 """The benchmark still runs, and can fail. No time is asserted here."""
 
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
+
+import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
 
@@ -22,6 +25,14 @@ def test_a_part_prints_its_table(data):
     done = python("-m", "benchmarks", "stages", "--epochs=3", ZSRM_DATA=str(data))
     assert done.returncode == 0, done.stderr
     assert "| Per epoch, `zsrm`: geometry |" in done.stdout
+
+
+def test_the_embree_peers_run_and_agree_with_the_geometry(data):
+    pytest.importorskip("embreex")
+    done = python("-m", "benchmarks", "geometry", "--epochs=2", ZSRM_DATA=str(data))
+    disagreeing = re.search(r"Embree disagrees, in the worst class \| ([\d.]+) %", done.stdout)
+    assert disagreeing, done.stderr
+    assert float(disagreeing[1]) < 0.5
 
 
 def test_the_page_gets_figures_without_their_bounds():

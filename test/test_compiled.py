@@ -4,23 +4,24 @@ import os
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
-from zsrm_ros.compiled import has_two_cores
+from zsrm_ros.compiled import has_two_cores, kernel
 
 KERNELS = """
 import gc, os, pathlib, sys, time
-from zsrm_ros.compiled import kernel, subroutine, warming_up
+from zsrm_ros.compiled import lean_kernel, subroutine, warming_up
 
 @subroutine
 def twice(x):
     return 2 * x
 
-@kernel
+@lean_kernel
 def first(x):
     return twice(x) + 1
 
-@kernel
+@lean_kernel
 def second(x):
     return twice(x) + 2
 
@@ -59,3 +60,11 @@ def test_another_process_compiles_during_the_block_and_a_later_start_only_loads(
 
 def test_all_is_compiled_here_if_no_process_can_start(tmp_path):
     assert start(tmp_path, "sys.executable = '/nonexistent'; ", 0)[:2] == ["True", "True"]
+
+
+def test_a_programs_own_kernel_may_allocate_and_use_array_expressions():
+    @kernel
+    def above_least(values):
+        return np.ones(len(values)) * values - values.min()
+
+    assert above_least(np.array([3.0, 1.0, 2.0])).tolist() == [2, 0, 1]

@@ -19,7 +19,7 @@ from types import SimpleNamespace
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import codegen, compiler, event, types
+from numba.core import caching, codegen, compiler, event, types
 from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -31,7 +31,7 @@ _HELPER = (
 )
 _PR_SET_PDEATHSIG = 1  # linux/prctl.h
 _HELPER_PATIENCE_S = 120.0
-_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+_LEAN_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 _NEEDLESS = {
     *("WithLifting", "InlineClosureLikes", "MakeFunctionToJitFunction", "InlineInlinables"),
     *("LiteralUnroll", "LiteralPropagationSubPipelinePass", "InlineOverloads", "NopythonRewrites"),
@@ -41,28 +41,33 @@ _CODE_BYTES: Counter[str] = Counter()  # of each one's kernels, which tells how 
 
 
 def kernel(function: Function, **options: Any) -> Function:
-    """Compile with numba, keeping the result on disk wherever a folder is writable.
+    """Compile with numba, keeping the result on disk wherever a folder is writable."""
+    options |= {"nogil": True, "error_model": "numpy"}
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # A read-only install with a read-only home compiles at each start.
+        return cast(Function, numba.njit(**options)(function))
+
+
+def lean_kernel(function: Function, **options: Any) -> Function:
+    """A kernel that compiles and loads sooner, for a quick start.
 
     It cannot allocate: its caller brings the arrays, and so no reference has to be counted. Give
     the module a function `warm_up()` that calls it, for `warming_up` to find.
     """
     _CODE_BYTES[function.__module__] += len(function.__code__.co_code)
-    options |= _OPTIONS | {"nogil": True, "pipeline_class": _Lean}
-    try:
-        compiled = numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # A read-only install with a read-only home compiles at each start.
-        _MODULES[function.__module__] = False
-        return cast(Function, numba.njit(**options)(function))
-    _MODULES[function.__module__] = True
-    with suppress(AttributeError):  # With the compiler turned off, it is a plain function.
-        _load_lightly(compiled._cache)
+    compiled: Any = kernel(function, pipeline_class=_Lean, **options | _LEAN_OPTIONS)
+    cache = getattr(compiled, "_cache", None)  # None with the compiler turned off
+    _MODULES[function.__module__] = not isinstance(cache, caching.NullCache)
+    if isinstance(cache, caching.FunctionCache):
+        _load_lightly(cache)
     return cast(Function, compiled)
 
 
 def subroutine(function: Function, **options: Any) -> Function:
     """For kernels to call, and never Python. It compiles in half a kernel's time."""
     _MODULES.setdefault(function.__module__, True)
-    options |= _OPTIONS | {"no_cpython_wrapper": True, "pipeline_class": _LeftToCaller}
+    options |= _LEAN_OPTIONS | {"no_cpython_wrapper": True, "pipeline_class": _LeftToCaller}
     return cast(Function, numba.njit(**options)(function))
 
 

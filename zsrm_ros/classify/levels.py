@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from zsrm_ros.arrays import Floats, Ints, Strings
-from zsrm_ros.compiled import kernel
+from zsrm_ros.compiled import lean_kernel
 
 MEMORY_S = 600.0  # longer than a canyon, a tunnel or a red light
 STRONG_SHARE = 0.9  # The level is this quantile: a tenth of the signals are clear in any street.
@@ -75,7 +75,7 @@ def warm_up() -> None:
     Levels().updated(np.ones(1), np.ones(1), np.array(["G"]), 1.0)
 
 
-@kernel
+@lean_kernel
 def _count(signals: Floats, counts: Floats, strong: Floats) -> None:
     """Add the signals, and give each histogram's quantile and total."""
     for column in range(signals.shape[1]):

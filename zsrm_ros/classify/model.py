@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from zsrm_ros.arrays import Floats, Ints
 from zsrm_ros.classify.classes import SignalClass
 from zsrm_ros.classify.errors import ErrorModel, first_guess
-from zsrm_ros.compiled import kernel
+from zsrm_ros.compiled import lean_kernel
 
 CLASSIFIER_NAMES = ("random forest", "gradient boosting", "SVM")
 LEAF = -1  # in place of a node's feature
@@ -103,7 +103,7 @@ def _softmax(scores: Floats) -> Floats:
     return odds / odds.sum(axis=1, keepdims=True)
 
 
-@kernel
+@lean_kernel
 def _add_leaves(
     inputs: NDArray[np.float32],
     roots: NDArray[np.int32],

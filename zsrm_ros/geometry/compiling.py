@@ -1,4 +1,4 @@
-"""Variants of `kernel` for the geometry, whose inner loops call many small functions."""
+"""Variants of `lean_kernel` for the geometry, whose inner loops call many small functions."""
 
 import re
 import zlib
@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from zsrm_ros.compiled import kernel, subroutine
+from zsrm_ros.compiled import lean_kernel, subroutine
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 ZERO: Any = np.int64(0)  # For a plain 0, numba would compile each callee a second time.
@@ -20,7 +20,7 @@ _IS_COMPILED = re.compile(rb"geometry\.compiling|from numba")
 
 def entry(function: Function) -> Function:
     """A kernel that may call those of other files."""
-    compiled: Any = kernel(function, **_OPTIONS)
+    compiled: Any = lean_kernel(function, **_OPTIONS)
     with suppress(AttributeError):  # With the compiler turned off, it is a plain function.
         # Numba would keep a cached kernel although one that it calls, in another file, changed.
         compiled._cache._cache_file._source_stamp = _sources_stamp()

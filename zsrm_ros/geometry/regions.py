@@ -18,7 +18,7 @@ from shapely.geometry.polygon import orient
 
 from zsrm_ros.arrays import Bools, Floats, Ints
 from zsrm_ros.city.repair.convex import convex_pieces
-from zsrm_ros.compiled import kernel
+from zsrm_ros.compiled import lean_kernel
 from zsrm_ros.geometry.outlining.outline import outline
 
 NLOS_ONLY, LOS_ONLY, LOS_NLOS = 0, 1, 2  # The paper's classes.
@@ -140,7 +140,7 @@ class SatelliteRegions:
         return self.echo_pieces.lowest_at(points_m, self.echo_delays)
 
 
-@kernel
+@lean_kernel
 def _lower_to_planes(
     vertices: Floats, starts: Ints, planes: Floats, points: Floats, lowest: Floats
 ) -> None:

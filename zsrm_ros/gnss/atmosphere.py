@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from zsrm_ros.arrays import Floats
-from zsrm_ros.compiled import kernel
+from zsrm_ros.compiled import lean_kernel
 from zsrm_ros.gnss.bands import SPEED_OF_LIGHT_MPS
 from zsrm_ros.gnss.frames import LocalFrame
 from zsrm_ros.gnss.records import Klobuchar
@@ -43,7 +43,7 @@ def ionosphere_delay_m(
     return delay_m
 
 
-@kernel
+@lean_kernel
 def _klobuchar(
     terms: Floats,
     geomagnetic: bool,

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from zsrm_ros.arrays import Floats
-from zsrm_ros.compiled import kernel, subroutine
+from zsrm_ros.compiled import lean_kernel, subroutine
 from zsrm_ros.gnss.bands import L1_HZ, SPEED_OF_LIGHT_MPS, frequency_hz
 from zsrm_ros.gnss.records import Ephemeris, GlonassEphemeris, KeplerEphemeris
 from zsrm_ros.gnss.time import BEIDOU_BEHIND_GPS_S, GpsTime
@@ -104,7 +104,7 @@ def _kepler_elements(orbit: KeplerEphemeris) -> Floats:
     )
 
 
-@kernel
+@lean_kernel
 def _kepler_state(elements: Floats, age_s: float, state: Floats) -> None:
     now = _kepler_position_and_clock(elements, age_s)
     before = _kepler_position_and_clock(elements, age_s - _DIFFERENCE_STEP_S)
@@ -155,7 +155,7 @@ def _glonass_state(elements: Floats, age_s: float, state: Floats) -> None:
     _integrate(elements, age_s, state, *np.empty((3, 6)))
 
 
-@kernel
+@lean_kernel
 def _integrate(
     elements: Floats, age_s: float, state: Floats, trial: Floats, rate: Floats, total: Floats
 ) -> None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from zsrm_ros.arrays import Floats, Ints, Strings
-from zsrm_ros.compiled import kernel
+from zsrm_ros.compiled import lean_kernel
 from zsrm_ros.gnss.bands import SPEED_OF_LIGHT_MPS, frequency_hz
 from zsrm_ros.gnss.navigation import Navigation
 from zsrm_ros.gnss.orbits import EARTH_ROTATION_RADPS, group_delay_s, satellite_states
@@ -111,7 +111,7 @@ def warm_up() -> None:
     _turn(np.empty((0, 8)), np.zeros(3), np.empty((2, 0, 3)))
 
 
-@kernel
+@lean_kernel
 def _turn(states: Floats, receiver_m: Floats, turned: Floats) -> None:
     for row in range(len(states)):
         squared_m2 = 0.0

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from zsrm_ros.arrays import Floats
-from zsrm_ros.compiled import kernel, subroutine
+from zsrm_ros.compiled import lean_kernel, subroutine
 from zsrm_ros.motion.state import (
     CLOCK_RATE,
     CLOCK_STEP,
@@ -154,7 +154,7 @@ def _weigh(rows: Floats, seen: Floats, widening: float, normal: Floats, good: Fl
     return log_density
 
 
-@kernel
+@lean_kernel
 def _climb(
     means: Floats, covariances: Floats, rows: Floats, elapsed: float, left: float,
     seen: Floats, good: Floats, log_mass: Floats,

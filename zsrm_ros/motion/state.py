@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from zsrm_ros.arrays import Bools, Floats, Ints
-from zsrm_ros.compiled import kernel
+from zsrm_ros.compiled import lean_kernel
 
 # East, north, up and clock, summed over the steps whose errors are not yet made good.
 WAY = slice(0, 4)
@@ -77,7 +77,7 @@ def warm_up() -> None:
     one.reduced().condition(np.ones((1, SIZE)), np.ones(1), np.ones(1))
 
 
-@kernel
+@lean_kernel
 def _condition(
     means: Floats, covariances: Floats, rows: Floats, values: Floats, variances: Floats,
     densities: Floats, linked: Floats,
@@ -100,7 +100,7 @@ def _condition(
         densities[one] = 0.375 / math.sqrt(total) * (1 + surprise**2 / total / 4) ** -2.5
 
 
-@kernel
+@lean_kernel
 def _merge(weights: Floats, modes: Ints, means: Floats, covariances: Floats, apart: Floats) -> int:
     """Each joins its nearest better one, or stays. Those that stay are moved to the front."""
     count = 1

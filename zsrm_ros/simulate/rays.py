@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from zsrm_ros.arrays import Floats, Ints
-from zsrm_ros.compiled import kernel
+from zsrm_ros.compiled import lean_kernel
 from zsrm_ros.simulate.town import Building
 
 NO_WALL = -1
@@ -43,7 +43,7 @@ def trace(walls: Floats, antenna_m: Floats, directions: Floats) -> Paths:
     return Paths(found[:, 0], found[:, 1].astype(np.int64), found[:, 2], found[:, 3:])
 
 
-@kernel
+@lean_kernel
 def _trace(walls: Floats, antenna_m: Floats, directions: Floats, found: Floats) -> None:
     x, y, z = antenna_m[0], antenna_m[1], antenna_m[2]
     for row in range(len(directions)):
@@ -71,7 +71,7 @@ def _trace(walls: Floats, antenna_m: Floats, directions: Floats, found: Floats) 
         found[row, 3], found[row, 4], found[row, 5] = from_east, from_north, up
 
 
-@kernel
+@lean_kernel
 def _margin_m(walls: Floats, wall: int, spot: tuple[float, float, float]) -> float:
     """How far inside the wall's sides and top a spot on its plane lies; negative outside."""
     along_m = (spot[0] - walls[wall, 0]) * walls[wall, 2]
@@ -79,7 +79,7 @@ def _margin_m(walls: Floats, wall: int, spot: tuple[float, float, float]) -> flo
     return min(along_m, walls[wall, 4] - along_m, walls[wall, 5] - spot[2])
 
 
-@kernel
+@lean_kernel
 def _detour_m(
     walls: Floats,
     start: tuple[float, float, float],

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import ive
 
 from zsrm_ros.arrays import Floats
-from zsrm_ros.compiled import kernel
+from zsrm_ros.compiled import lean_kernel
 
 CELL_M = 1.0  # the finest. A wider belief has cells of twice the side, and so on.
 MAX_CELLS = 64  # along a side
@@ -160,7 +160,7 @@ def convolve(values: Floats, weights: Floats, di: int, dj: int) -> Floats:
     return result
 
 
-@kernel
+@lean_kernel
 def _add_taps(values: Floats, weights: Floats, di: int, dj: int, result: Floats) -> None:
     rows, columns = values.shape
     for tap in range(len(weights)):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from zsrm_ros.arrays import Floats
-from zsrm_ros.compiled import kernel
+from zsrm_ros.compiled import lean_kernel
 
 _RIDGE = 1e-12  # A degenerate sky gives a vast covariance, not an exception.
 _PLAIN = np.array([np.inf])
@@ -40,7 +40,7 @@ def _fit(design: Floats, values: Floats, weights: Floats, priors: Floats, scales
     return Fit(system[:, size], system[:, :size], residuals)
 
 
-@kernel
+@lean_kernel
 def _reweigh(
     design: Floats,
     values: Floats,

@@ -13,7 +13,7 @@ import shapely
 from zsrm_ros.arrays import Floats, Ints, Raster
 from zsrm_ros.city.repair.polygons import Shapes
 from zsrm_ros.city.scene import Scene
-from zsrm_ros.compiled import kernel
+from zsrm_ros.compiled import lean_kernel
 from zsrm_ros.estimate.tracking.grid import Grid
 from zsrm_ros.geometry.regions import Area, Pieces, SatelliteRegions
 
@@ -111,7 +111,7 @@ def _lower(grid: Grid, pieces: Pieces, planes: Floats, lowest: Raster) -> None:
     _fill_pieces(pieces.vertices_m, pieces.starts, planes, grid.origin_m, grid.cell_m, lowest)
 
 
-@kernel
+@lean_kernel
 def _fill_pieces(
     vertices: Floats, starts: Ints, planes: Floats, origin: Floats, cell: float, lowest: Floats
 ) -> None:
@@ -139,7 +139,7 @@ def _fill_pieces(
                 lowest[i, j] = min(lowest[i, j], value)
 
 
-@kernel
+@lean_kernel
 def _wind(edges: Floats, origin: Floats, cell: float, windings: Ints) -> None:
     """Going north, count one for each edge that is entered, and less one for each that is left."""
     rows, columns = windings.shape

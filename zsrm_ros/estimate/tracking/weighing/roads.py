@@ -9,7 +9,7 @@ import numpy as np
 
 from zsrm_ros.arrays import Floats, Raster
 from zsrm_ros.city.scene import Scene
-from zsrm_ros.compiled import kernel
+from zsrm_ros.compiled import lean_kernel
 from zsrm_ros.estimate.tracking.grid import Grid
 from zsrm_ros.estimate.tracking.weighing.raster import covered, edges_of, segments_of, smoothed
 
@@ -54,7 +54,7 @@ def _prepared(scene: Scene) -> tuple[Floats, Floats]:
     return np.hstack([segments_m, facts[is_line][line]]), edges_of(shapes[~is_line])
 
 
-@kernel
+@lean_kernel
 def _raise_near(
     lines: Floats, origin: Floats, cell: float, sigma: float,
     heading: Floats, sharpness: float, crossing: float, suits: Raster,

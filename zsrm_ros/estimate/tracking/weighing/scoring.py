@@ -11,7 +11,7 @@ import numpy as np
 
 from zsrm_ros.arrays import Floats, Ints
 from zsrm_ros.classify.errors import FALSE_LOCK_SPAN_M
-from zsrm_ros.compiled import kernel, subroutine
+from zsrm_ros.compiled import lean_kernel, subroutine
 
 CLOCK_SPAN_SIGMAS = 2.5
 CLOCK_STEP_M = 1.5
@@ -96,7 +96,7 @@ def _tail(error: float, sigma: float, scale: float, false_lock: float) -> float:
     return late + false_lock / _F(FALSE_LOCK_SPAN_M)
 
 
-@kernel
+@lean_kernel
 def _fill(
     residual: Floats, on_time: Floats, late: Floats, echoed: Floats, delay: Floats, shapes: Floats,
     clocks: Floats, densities: Floats,
@@ -115,7 +115,7 @@ def _fill(
                 )
 
 
-@kernel
+@lean_kernel
 def _sum_pulls(
     residual: Floats, on_time: Floats, late: Floats, echoed: Floats, delay: Floats, shapes: Floats,
     cells: Ints, clocks: Floats, sums: Floats,
