@@ -3,8 +3,9 @@
 import os
 import platform
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+import statistics
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from importlib.metadata import version
 from pathlib import Path
 
@@ -39,6 +40,12 @@ class Figure:
         ]
         decimals = 0 if self.value >= 100 else 1 if self.value >= 5 else 2
         return [self.name, f"{self.value:,.{decimals}f}{self.unit}", *bounds]
+
+
+def medians(rounds: Iterable[Iterable[Figure]]) -> Iterator[Figure]:
+    """Of each figure. One round ends before the next begins, so a ratio's terms meet one load."""
+    for figures in zip(*map(list, rounds), strict=True):
+        yield replace(figures[0], value=statistics.median(figure.value for figure in figures))
 
 
 def table(figures: Sequence[Figure], bounds: bool = True) -> str:

@@ -8,8 +8,9 @@ from collections import defaultdict
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from tempfile import mkdtemp
 
-from benchmarks.figures import TIMES, DisagreementError, Figure
+from benchmarks.figures import TIMES, DisagreementError, Figure, medians
 from benchmarks.processes import solve, warm_caches
 from benchmarks.whampoa import Whampoa
 from zsrm_ros.evaluate.rtklib import OPTIONS, VARIANTS
@@ -23,11 +24,16 @@ LAPS = 10
 LAP_EPOCHS = 500  # Ten times these are more than the report keeps.
 STAGE_EPOCHS = 300
 PEER_RUNS = LATER_STARTS = 3
+ROUNDS = 5  # A shared machine's pace drifts by a third between one command and the next.
 _STAGE_WORDS = {"gnss": "correcting signals", "classify": "classifiers", "estimate": "estimator"}
 
 
 def measure_pace(drive: Whampoa) -> Iterator[Figure]:
     warm_caches(drive)
+    return medians(_pace(drive) for _ in range(ROUNDS))
+
+
+def _pace(drive: Whampoa) -> Iterator[Figure]:
     peer_s = _rtklib_s(drive)
     default = solve(drive)
     peer_s += _rtklib_s(drive)
@@ -69,7 +75,11 @@ def _rtklib_s(drive: Whampoa) -> list[float]:
 
 
 def measure_start(drive: Whampoa) -> Iterator[Figure]:
-    caches = {name: str(drive.scratch / name) for name in ("NUMBA_CACHE_DIR", "ZSRM_CACHE")}
+    return medians(_start(drive) for _ in range(ROUNDS))
+
+
+def _start(drive: Whampoa) -> Iterator[Figure]:
+    caches = {name: mkdtemp(dir=drive.scratch) for name in ("NUMBA_CACHE_DIR", "ZSRM_CACHE")}
     log = drive.stretch(2)
     first, *later = (solve(drive, log=log, environment=caches) for _ in range(1 + LATER_STARTS))
     later_s = statistics.median(run.wall_s for run in later)

@@ -43,6 +43,12 @@ def test_the_page_gets_figures_without_their_bounds():
     ]
 
 
+def test_rounds_give_each_figures_median():
+    rounds = "[Figure('a', a, ''), Figure('b', b, '')] for a, b in [(9, 1), (1, 4), (2, 3)]"
+    program = f"from benchmarks.figures import *; print(*(one.value for one in medians({rounds})))"
+    assert python("-c", program).stdout.split() == ["2", "3"]
+
+
 def test_a_missed_bound_is_marked():
     figures = "Figure('a', 2, '', 1.5, 5), Figure('b', 900, ' MB', 800, 1000, at_most=True)"
     done = python("-Xutf8", "-c", f"from benchmarks.figures import *; print(table([{figures}]))")
