@@ -32,7 +32,7 @@ def test_the_embree_peers_run_and_agree_with_the_geometry(data):
     done = python("-m", "benchmarks", "geometry", "--epochs=2", ZSRM_DATA=str(data))
     disagreeing = re.search(r"Embree disagrees, in the worst class \| ([\d.]+) %", done.stdout)
     assert disagreeing, done.stderr
-    assert float(disagreeing[1]) < 0.5
+    assert float(disagreeing[1]) <= 0.1
 
 
 def test_the_page_gets_figures_without_their_bounds():

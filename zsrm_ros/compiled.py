@@ -59,7 +59,7 @@ def lean_kernel(function: Function, **options: Any) -> Function:
     compiled: Any = kernel(function, pipeline_class=_Lean, **options | _LEAN_OPTIONS)
     cache = getattr(compiled, "_cache", None)  # None with the compiler turned off
     _MODULES[function.__module__] = not isinstance(cache, caching.NullCache)
-    if isinstance(cache, caching.FunctionCache):
+    with suppress(AttributeError):  # Nothing is on disk, or this numba loads in another way.
         _load_lightly(cache)
     return cast(Function, compiled)
 
