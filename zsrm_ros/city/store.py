@@ -13,6 +13,8 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from zsrm_ros.nesting import parse_json
+
 MAGIC = b"ZSRMCITY"
 VERSION = 1
 PREFIX = struct.Struct("<8sIIQ")  # Magic, version, CRC-32 of all that follows, the index's offset
@@ -56,7 +58,7 @@ class Store:
             if (magic, version) != (MAGIC, VERSION) or (verify and checksum != _checksum(file)):
                 raise StaleError
             memory = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
-            index = json.loads(memory[index_offset:])
+            index = parse_json(memory[index_offset:])
             if index["fingerprint"] != fingerprint:
                 raise StaleError
             self.summary = index["summary"]

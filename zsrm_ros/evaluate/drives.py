@@ -14,6 +14,7 @@ import yaml
 from zsrm_ros.errors import InputError
 from zsrm_ros.evaluate.alterations import timed
 from zsrm_ros.gnss.records import Epoch, InertialPose, Record
+from zsrm_ros.nesting import check_yaml_depth
 from zsrm_ros.receivers.inputs import read_records
 from zsrm_ros.receivers.truth import Truth, read_truth
 from zsrm_ros.settings import Settings, options
@@ -154,12 +155,10 @@ def read_drive_list(
 ) -> DriveList:
     """Raises InputError, also for a file that the list names and that is not there."""
     try:
-        document = yaml.safe_load(read_text(path, limit_bytes=MAX_LIST_BYTES))
-        found = _drive_list(document, Path(path).parent, overrides or {})
+        check_yaml_depth(text := read_text(path, limit_bytes=MAX_LIST_BYTES))
+        found = _drive_list(yaml.safe_load(text), Path(path).parent, overrides or {})
     except yaml.YAMLError as error:
         raise InputError(path, "is not valid YAML: " + " ".join(str(error).split())) from None
-    except RecursionError:
-        raise InputError(path, "is nested too deeply") from None
     except ValueError as error:
         raise InputError(path, str(error)) from None
     _refuse_repeated_names(found, path)

@@ -20,6 +20,7 @@ import zsrm_ros
 from zsrm_ros.classify.model_file import shipped_model_path
 from zsrm_ros.errors import InputError
 from zsrm_ros.evaluate.drives import Drive, file_stem
+from zsrm_ros.nesting import parse_json
 from zsrm_ros.storage import atomic_path
 
 FORMAT_VERSION = 1
@@ -92,7 +93,7 @@ class Runner:
 
     def _load(self, job: Job[Any], stamp: list[object]) -> bool:
         with suppress(OSError, ValueError, TypeError, LookupError):  # Then it is run again.
-            content = json.loads(self._path(job).read_bytes())
+            content = parse_json(self._path(job).read_bytes())
             if content["stamp"] == stamp:
                 self._results[repr(job)] = job.restored(content["result"])
         return repr(job) in self._results

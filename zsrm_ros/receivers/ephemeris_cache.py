@@ -18,6 +18,7 @@ from zsrm_ros.gnss.fitting.point_fix import MIN_SATELLITES
 from zsrm_ros.gnss.navigation import MAX_AGE_S, Navigation
 from zsrm_ros.gnss.records import Ephemeris, Epoch, Klobuchar, Record
 from zsrm_ros.gnss.time import GpsTime
+from zsrm_ros.nesting import parse_json
 from zsrm_ros.storage import atomic_path, cache_folder
 
 VERSION = 1
@@ -131,7 +132,7 @@ class EphemerisCache:
         path = self._path(day)
         try:
             with path.open("rb") as file:
-                stored = json.loads(file.read(MAX_FILE_BYTES))
+                stored = parse_json(file.read(MAX_FILE_BYTES))
             if stored["version"] > VERSION:
                 self._newer.add(day)
                 self._complain(f"The ephemeris cache {path} is of a newer version, and not used.")
@@ -141,7 +142,7 @@ class EphemerisCache:
             return [_record(**values) for values in stored["records"]]
         except (FileNotFoundError, NotADirectoryError):
             pass
-        except (OSError, ValueError, TypeError, LookupError, RecursionError):
+        except (OSError, ValueError, TypeError, LookupError):
             self._complain(f"The ephemeris cache {path} is damaged, and is started afresh.")
         return []
 

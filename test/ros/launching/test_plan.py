@@ -86,7 +86,7 @@ def test_paths_may_start_at_home_and_come_with_commas(tmp_path, monkeypatch):
         ("", "is not a parameter file"),
         ("a: [", "is not valid YAML"),
         ("# H\xf6he".encode("cp1252"), "is not UTF-8 text"),
-        ("[" * 5000, "is not valid YAML"),
+        ("[" * 5000, "is nested too deeply"),
         ("#" * 1_000_001, "too large"),
         ("method: soft", "no section named ros__parameters"),
         ("zsrm: {ros_parameters: {method: soft}}", "no section named ros__parameters"),

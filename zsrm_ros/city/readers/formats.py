@@ -16,6 +16,7 @@ from zsrm_ros.city.readers.reading import Reading
 from zsrm_ros.city.readers.sources import HEAD_BYTES, READ_ERRORS, Source
 from zsrm_ros.city.readers.surfaces import citygml, cityjson, obj
 from zsrm_ros.errors import InputError
+from zsrm_ros.nesting import NestingError
 from zsrm_ros.settings import Settings
 
 FORMATS = (
@@ -65,7 +66,7 @@ def named_errors(source: Source) -> Iterator[None]:
         yield
     except MalformedError as error:
         raise InputError(str(source), str(error)) from None
-    except RecursionError:
+    except (NestingError, RecursionError):
         raise InputError(str(source), "is nested deeper than the limit") from None
     except READ_ERRORS as error:
         cause = getattr(error, "strerror", None) or error

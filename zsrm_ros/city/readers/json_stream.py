@@ -3,10 +3,12 @@
 import json
 import re
 from collections.abc import Iterator
+from functools import partial
 from typing import IO, Any
 
 from zsrm_ros.city import limits
 from zsrm_ros.city.model import MalformedError
+from zsrm_ros.nesting import parse_json
 
 CHUNK_CHARACTERS = 2**20
 NOT_SPACE = re.compile(r"[^\s\x1a\x1e\ufeff]")  # 1E separates the records of RFC 8142.
@@ -34,7 +36,7 @@ class JsonStream:
         self.peek()
         while True:
             try:
-                value, end = self._decode(self._text, self._at)
+                value, end = parse_json(self._text, partial(self._decode, idx=self._at))
                 if end + LOOKAHEAD < len(self._text) or not self._read_more():
                     self._at = end
                     return value
@@ -42,8 +44,6 @@ class JsonStream:
                 cut = error.pos + LOOKAHEAD >= len(self._text) or "Unterminated" in error.msg
                 if not (cut and self._read_more()):
                     raise self._error(error.msg, error.pos) from None
-            except RecursionError:
-                raise MalformedError("is nested deeper than the limit") from None
 
     def keys(self) -> Iterator[str]:
         for _ in self._parts("{", "}"):
@@ -73,8 +73,8 @@ class JsonStream:
             last = re.search(r"\]\s*\]", ahead)
             end = last.start() + 1 if last else ahead.rfind("]") + 1
             try:
-                rows = json.loads(f"[{ahead[:end]}]")
-            except (json.JSONDecodeError, RecursionError) as error:
+                rows = parse_json(f"[{ahead[:end]}]")
+            except json.JSONDecodeError as error:
                 raise self._error(str(error).partition(":")[0], self._at) from None
             self._at += end
             yield rows or [self.value()]

@@ -10,11 +10,11 @@ from typing import Any
 import yaml
 
 from zsrm_ros.errors import InputError
+from zsrm_ros.nesting import NestingError, check_yaml_depth
 from zsrm_ros.settings import Option, checked, options
 from zsrm_ros.text import read_text
 
 LIMIT_BYTES = 1_000_000
-MAX_DEPTH = 16
 SECTION = "ros__parameters"
 OUR_NODE = re.compile(r"(.*/)?(zsrm|\*|\*\*)/?")  # in any namespace, or by a wildcard
 NODE_ONLY = (
@@ -67,13 +67,10 @@ def _compose(path: str) -> yaml.Node | None:
     """The tree, with every value left as the text that was typed."""
     text = read_text(path, limit_bytes=LIMIT_BYTES).replace("\N{NO-BREAK SPACE}", " ")
     try:
-        depth = 0
-        for event in yaml.parse(text, yaml.BaseLoader):
-            depth += isinstance(event, yaml.CollectionStartEvent)
-            depth -= isinstance(event, yaml.CollectionEndEvent)
-            if depth > MAX_DEPTH:
-                raise InputError(path, f"is nested more than {MAX_DEPTH} deep")
+        check_yaml_depth(text)
         return yaml.compose(text, yaml.BaseLoader)
+    except NestingError as error:
+        raise InputError(path, str(error)) from None
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else "?"
         raise InputError(path, f"line {line}: not valid YAML: {error.problem}") from None

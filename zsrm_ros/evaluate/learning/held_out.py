@@ -20,6 +20,7 @@ from zsrm_ros.errors import InputError
 from zsrm_ros.evaluate.drives import Drive, DriveList, file_stem
 from zsrm_ros.evaluate.learning.validation import Tell, label_lessons
 from zsrm_ros.gnss.frames import geodetic_to_ecef
+from zsrm_ros.nesting import parse_json
 from zsrm_ros.receivers.truth import Truth
 from zsrm_ros.storage import atomic_path, cache_folder
 from zsrm_ros.version import VERSION
@@ -74,7 +75,7 @@ class HeldOutModels:
         """Trains it if it is missing or stale. None if the other places cannot train one."""
         path = self.path(place)
         with suppress(OSError, ValueError, InputError):
-            if json.loads(path.with_suffix(".json").read_bytes()) == self._stamp(place):
+            if parse_json(path.with_suffix(".json").read_bytes()) == self._stamp(place):
                 return path
         if self._drives.places == (place,):
             return None

@@ -13,6 +13,7 @@ from zsrm_ros.evaluate.floors import Verdict
 from zsrm_ros.evaluate.ideal import VOTED
 from zsrm_ros.evaluate.rows import TRACK, Row
 from zsrm_ros.evaluate.runs import Run, mean_or_nan
+from zsrm_ros.nesting import parse_json
 from zsrm_ros.text import read_text
 from zsrm_ros.version import VERSION
 
@@ -37,7 +38,7 @@ def scores_json(
 def read_scores(path: str | os.PathLike[str]) -> dict[str, dict[str, float]]:
     """The COMPARED figures of track by row, or from a file of version 1, by drive."""
     try:
-        content = json.loads(read_text(path))
+        content = parse_json(read_text(path))
         if (version := content["format_version"]) not in (1, FORMAT_VERSION):
             raise InputError(path, f"has version {version}; this zsrm_ros reads 1 and 2")
         if version == 1:
@@ -49,7 +50,7 @@ def read_scores(path: str | os.PathLike[str]) -> dict[str, dict[str, float]]:
             name: {key: math.nan if run[key] is None else float(run[key]) for key in COMPARED}
             for name, run in tracks.items()
         }
-    except (ValueError, TypeError, LookupError, AttributeError, RecursionError, OverflowError):
+    except (ValueError, TypeError, LookupError, AttributeError, OverflowError):
         raise InputError(path, "is not a scores.json of zsrm evaluate") from None
 
 

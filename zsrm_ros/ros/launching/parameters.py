@@ -8,10 +8,10 @@ from typing import Any
 import yaml
 
 from zsrm_ros.errors import InputError
+from zsrm_ros.nesting import NestingError, check_yaml_depth
 
 SECTION = "ros__parameters"
 LIMIT_BYTES = 1_000_000
-MAX_DEPTH = 16
 WILDCARDS = {"**": r"(/\w+)*", "*": r"/\w+"}
 
 
@@ -26,12 +26,15 @@ def read_mapping(path: str) -> dict[str, Any]:
             data = file.read(LIMIT_BYTES + 1)
         if len(data) > LIMIT_BYTES:
             raise InputError(path, "is too large for a parameter file")
+        check_yaml_depth(data)
         content = yaml.load(data, yaml.BaseLoader)
     except OSError as error:
         raise InputError(path, f"cannot be read: {error.strerror}") from None
     except yaml.reader.ReaderError:
         raise InputError(path, "is not UTF-8 text, which ROS needs: save it as that") from None
-    except (yaml.YAMLError, RecursionError) as error:
+    except NestingError as error:
+        raise InputError(path, str(error)) from None
+    except yaml.YAMLError as error:
         raise InputError(path, f"is not valid YAML: {' '.join(str(error).split())}") from None
     if not isinstance(content, dict):
         raise InputError(path, "is not a parameter file: it has no names with values")
@@ -56,7 +59,7 @@ def _sections(
     for key, value in content.items():
         if isinstance(value, dict) and key == SECTION:
             yield parts, value
-        elif isinstance(value, dict) and id(value) not in seen and len(parts) < MAX_DEPTH:
+        elif isinstance(value, dict) and id(value) not in seen:
             seen.add(id(value))  # Aliases can multiply without bound.
             yield from _sections(value, [*parts, *key.strip("/").split("/")], seen)
 
