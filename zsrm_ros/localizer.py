@@ -98,6 +98,9 @@ class Localizer:
                 yield in_flight.popleft().result()
         while in_flight:
             yield in_flight.popleft().result()
+        while in_gap and not in_gap[-1].status.has_fix:
+            in_gap.pop()
+        yield from in_gap
 
     def smooth(self, records: Iterable[Record]) -> list[Solution]:
         """What `run` gives, with each fix shaped by the later epochs too."""

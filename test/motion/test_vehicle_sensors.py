@@ -53,6 +53,20 @@ def test_dead_reckoning_ends_at_its_limit_and_the_fix_comes_back(drive, tmp_path
     assert outing.scores(82).rms_m < 2
 
 
+def test_the_last_reckoned_fix_is_kept_if_one_sample_passes_it_and_the_limit(drive, tmp_path):
+    limit_s, start = 5.0, drive.scenario.start
+    whole = Outing(drive, tmp_path, max_dead_reckoning_s=limit_s)
+    last = [one for one in whole.solutions if one.status is Status.DEAD_RECKONING][-1]
+
+    def is_kept(record):
+        after_s = record.time - last.time if isinstance(record, Epoch | OdometrySample) else -1
+        return after_s < 0.45 or 1.5 < after_s < 1.55
+
+    assert last.time - start < TUNNEL[1] - 2
+    cut = replace(drive, records=list(filter(is_kept, drive.records)))
+    assert Outing(cut, tmp_path, max_dead_reckoning_s=limit_s).solutions[-1].time == last.time
+
+
 def test_a_speed_alone_is_useful_and_its_sets_are_honest(drive, tmp_path):
     outing = Outing(with_wheels(drive, lambda one: replace(one, yaw_rate_radps=math.nan)), tmp_path)
     assert outing.statuses(50, 60) == {Status.DEAD_RECKONING}
