@@ -119,6 +119,8 @@ drives:
     floor: 20
     target: 8
     availability_floor: 96.5
+    cases:
+      - {smooth: true}
   - name: Mong Kok NovAtel
     place: mongkok
     receiver: NovAtel
@@ -174,6 +176,7 @@ drives:
         imu: drives/tsukishima/imu.csv.gz
         floor: 2.6
         target: 2.0
+      - {smooth: true}
 
 stations:  # fixed antennas, for scoring only
   - name: Lost signal

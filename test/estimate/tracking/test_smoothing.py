@@ -153,6 +153,13 @@ def test_berlin_with_sensors_and_roads_is_within_half_a_lane(data):
     assert run.area_ratio() < 22
 
 
+@pytest.mark.parametrize("name", ["Tsukishima", "TST Mi 8"])
+def test_sets_hold_through_a_lasting_offset_and_a_phones_rough_steps(data, name):
+    [drive] = (drive for drive in public_drives().drives if drive.name == name)
+    [smoothed] = (case for case in drive.cases if case.scoring.smooth)
+    assert Trial.of(smoothed, workers=0)().scores().holds_truth > 0.88
+
+
 def test_only_track_can_be_smoothed():
     with Localizer(Settings(method="spp")) as localizer, pytest.raises(InputError, match="track"):
         localizer.smooth([])

@@ -25,7 +25,7 @@ from zsrm_ros.motion.range_changes import less_milliseconds
 # Of an epoch, over the tracker's tempering. A stop has one spot's errors however long it lasts.
 MOVING_WEIGHT, STANDING_WEIGHT = 2.5, 0.1
 # Of the odometer's variance: the place's, that between two epochs at rest, and the rest's.
-PLACE_SHARE, STANDING_SHARE, REST_SHARE = 0.55, 0.1, 3.0
+PLACE_SHARE, STANDING_SHARE, REST_SHARE = 0.7, 0.1, 3.0
 SWAY_RAD = 0.02  # of a second's step, about the heading that the odometer gave it
 SATELLITE_SIGMA_M, SKY_MEMORY_S = 0.8, 2700.0
 # A clock or bias that the tracker set anew is doubted by a multiple of that change, up to a limit.

@@ -19,8 +19,8 @@ from zsrm_ros.gnss.time import GpsTime
 from zsrm_ros.solution import Solution
 
 # Of the errors that the tracker's calibration allows to last, the freer biases explain up to so
-# much, but not the first.
-EXPLAINED_M, UNEXPLAINED_M = 0.62, 0.75
+# much, but not the first: an offset that all of a drive shares looks the same with hindsight.
+EXPLAINED_M, UNEXPLAINED_M = 0.62, 0.95
 
 
 class Mark(NamedTuple):
