@@ -25,6 +25,29 @@ DEEP_YAML = {
 }
 
 
+@pytest.fixture
+def busy_collector():
+    """Garbage is collected all the time, by code that needs some stack, as finalizers do."""
+    failures = []
+
+    def descend(frames):
+        return frames and descend(frames - 1)
+
+    def finalize(*_):
+        try:
+            descend(50)
+        except RecursionError as error:
+            failures.append(error)
+
+    thresholds = gc.get_threshold()
+    gc.set_threshold(10, 10**6, 10**6)
+    gc.callbacks.append(finalize)
+    yield
+    gc.callbacks.remove(finalize)
+    gc.set_threshold(*thresholds)
+    assert not failures, "garbage was collected with no stack left"
+
+
 def read_map(path):
     return load_city(Settings(map=(path,)))
 

@@ -6,17 +6,20 @@ the rest of the program fail, and print tracebacks.
 
 import gc
 import json
+import os
 from collections.abc import Callable
 from typing import Any
+
+from zsrm_ros.errors import InputError
 
 MAX_YAML_DEPTH = 64
 
 
 class NestingError(ValueError):
-    """Its message can follow a file's name."""
+    """JSON is too deep. The message can follow a file's name."""
 
 
-def check_yaml_depth(text: str | bytes) -> None:
+def check_yaml_depth(path: str | os.PathLike[str], text: str | bytes) -> None:
     """Call it before PyYAML builds anything. It also raises what PyYAML's parser does."""
     import yaml
 
@@ -33,7 +36,7 @@ def check_yaml_depth(text: str | bytes) -> None:
         elif isinstance(event, yaml.AliasEvent):
             below[-1] = max(below[-1], levels_of.get(event.anchor, 0))
         if len(anchors) + below[-1] > MAX_YAML_DEPTH:
-            raise NestingError(f"is nested too deeply: the limit is {MAX_YAML_DEPTH} levels")
+            raise InputError(path, f"is nested too deeply: the limit is {MAX_YAML_DEPTH} levels")
 
 
 def parse_json(text: str | bytes, parse: Callable[[Any], Any] = json.loads) -> Any:

@@ -155,7 +155,7 @@ def read_drive_list(
 ) -> DriveList:
     """Raises InputError, also for a file that the list names and that is not there."""
     try:
-        check_yaml_depth(text := read_text(path, limit_bytes=MAX_LIST_BYTES))
+        check_yaml_depth(path, text := read_text(path, limit_bytes=MAX_LIST_BYTES))
         found = _drive_list(yaml.safe_load(text), Path(path).parent, overrides or {})
     except yaml.YAMLError as error:
         raise InputError(path, "is not valid YAML: " + " ".join(str(error).split())) from None

@@ -143,11 +143,15 @@ def test_seconds_that_a_late_epoch_takes_back_change_no_other_fix(tmp_path):
     assert all(epoch_error(one, drive.truth.at(one.time)).holds_truth for one in filled)
 
 
+def smoothed_run(name):
+    [drive] = (drive for drive in public_drives().drives if drive.name == name)
+    [smoothed] = (case for case in drive.cases if case.scoring.smooth)
+    return Trial.of(smoothed, workers=0)()
+
+
 def test_berlin_with_sensors_and_roads_is_within_half_a_lane(data):
     """With the shipped model. `make evaluate` has the figure of one that never saw Berlin."""
-    [berlin] = (drive for drive in public_drives().drives if drive.name == "Berlin")
-    [smoothed] = (case for case in berlin.cases if case.scoring.smooth)
-    run = Trial.of(smoothed, workers=0)()
+    run = smoothed_run("Berlin")
     assert run.scores().rms_m < 1.5
     assert run.scores().holds_truth > 0.88
     assert run.area_ratio() < 22
@@ -155,9 +159,7 @@ def test_berlin_with_sensors_and_roads_is_within_half_a_lane(data):
 
 @pytest.mark.parametrize("name", ["Tsukishima", "TST Mi 8"])
 def test_sets_hold_through_a_lasting_offset_and_a_phones_rough_steps(data, name):
-    [drive] = (drive for drive in public_drives().drives if drive.name == name)
-    [smoothed] = (case for case in drive.cases if case.scoring.smooth)
-    assert Trial.of(smoothed, workers=0)().scores().holds_truth > 0.88
+    assert smoothed_run(name).scores().holds_truth > 0.88
 
 
 def test_only_track_can_be_smoothed():

@@ -64,9 +64,9 @@ def named_errors(source: Source) -> Iterator[None]:
     """Turn whatever reading a damaged file raises into an error that names it."""
     try:
         yield
-    except MalformedError as error:
+    except (MalformedError, NestingError) as error:
         raise InputError(str(source), str(error)) from None
-    except (NestingError, RecursionError):
+    except RecursionError:
         raise InputError(str(source), "is nested deeper than the limit") from None
     except READ_ERRORS as error:
         cause = getattr(error, "strerror", None) or error

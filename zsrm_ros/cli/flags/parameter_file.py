@@ -10,7 +10,7 @@ from typing import Any
 import yaml
 
 from zsrm_ros.errors import InputError
-from zsrm_ros.nesting import NestingError, check_yaml_depth
+from zsrm_ros.nesting import check_yaml_depth
 from zsrm_ros.settings import Option, checked, options
 from zsrm_ros.text import read_text
 
@@ -67,10 +67,8 @@ def _compose(path: str) -> yaml.Node | None:
     """The tree, with every value left as the text that was typed."""
     text = read_text(path, limit_bytes=LIMIT_BYTES).replace("\N{NO-BREAK SPACE}", " ")
     try:
-        check_yaml_depth(text)
+        check_yaml_depth(path, text)
         return yaml.compose(text, yaml.BaseLoader)
-    except NestingError as error:
-        raise InputError(path, str(error)) from None
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else "?"
         raise InputError(path, f"line {line}: not valid YAML: {error.problem}") from None

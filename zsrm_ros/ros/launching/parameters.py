@@ -8,7 +8,7 @@ from typing import Any
 import yaml
 
 from zsrm_ros.errors import InputError
-from zsrm_ros.nesting import NestingError, check_yaml_depth
+from zsrm_ros.nesting import check_yaml_depth
 
 SECTION = "ros__parameters"
 LIMIT_BYTES = 1_000_000
@@ -26,14 +26,12 @@ def read_mapping(path: str) -> dict[str, Any]:
             data = file.read(LIMIT_BYTES + 1)
         if len(data) > LIMIT_BYTES:
             raise InputError(path, "is too large for a parameter file")
-        check_yaml_depth(data)
+        check_yaml_depth(path, data)
         content = yaml.load(data, yaml.BaseLoader)
     except OSError as error:
         raise InputError(path, f"cannot be read: {error.strerror}") from None
     except yaml.reader.ReaderError:
         raise InputError(path, "is not UTF-8 text, which ROS needs: save it as that") from None
-    except NestingError as error:
-        raise InputError(path, str(error)) from None
     except yaml.YAMLError as error:
         raise InputError(path, f"is not valid YAML: {' '.join(str(error).split())}") from None
     if not isinstance(content, dict):
