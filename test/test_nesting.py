@@ -76,6 +76,16 @@ def test_deep_json_is_refused(tmp_path, busy_collector, read, start, cause):
     assert gc.isenabled()
 
 
+@pytest.mark.parametrize("reader", YAML_READERS)
+def test_aliases_that_lead_in_circles_are_not_followed_without_end(
+    tmp_path, busy_collector, reader
+):
+    links = (f"&a{n + 1} {{x: &b{n + 1} {{up: *a{n + 1}}}, y: *b{n}}}" for n in range(600))
+    (path := tmp_path / "deep.yaml").write_text(f"h: [&b0 {{}}, {', '.join(links)}]\nzsrm: *b600")
+    with pytest.raises(InputError, match=r"deep\.yaml: "):
+        YAML_READERS[reader](str(path))
+
+
 def test_the_deepest_namespace_within_the_limit_is_read(tmp_path):
     path = tmp_path / "deep.yaml"
     path.write_text("{a: " * 61 + "{zsrm: {ros__parameters: {method: soft}}}" + "}" * 61)

@@ -10,7 +10,7 @@ from typing import Any
 import yaml
 
 from zsrm_ros.errors import InputError
-from zsrm_ros.nesting import check_yaml_depth
+from zsrm_ros.nesting import MAX_YAML_DEPTH, check_yaml_depth
 from zsrm_ros.settings import Option, checked, options
 from zsrm_ros.text import read_text
 
@@ -81,14 +81,16 @@ def _items(node: yaml.Node) -> list[tuple[str, yaml.Node]]:
     return [(key.value, value) for key, value in pairs if isinstance(key, yaml.ScalarNode)]
 
 
-def _sections(node: yaml.Node, name: str, seen: set[int]) -> Iterator[tuple[str, yaml.Node]]:
+def _sections(
+    node: yaml.Node, name: str, seen: set[int], depth: int = 1
+) -> Iterator[tuple[str, yaml.Node]]:
     """Each node's name, with its namespaces, and its parameters."""
-    seen.add(id(node))  # Aliases can lead in circles.
+    seen.add(id(node))  # Aliases can lead in circles, whose depth no check has seen.
     for key, value in _items(node):
         if key == SECTION:
             yield name, value
-        elif id(value) not in seen:
-            yield from _sections(value, f"{name}/{key.lstrip('/')}", seen)
+        elif id(value) not in seen and depth < MAX_YAML_DEPTH:
+            yield from _sections(value, f"{name}/{key.lstrip('/')}", seen, depth + 1)
 
 
 def _value(option: Option, node: yaml.Node) -> Any:
